@@ -1,0 +1,1 @@
+"""One small interface to a radio, and its back ends."""

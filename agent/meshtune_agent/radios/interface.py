@@ -1,0 +1,45 @@
+"""What the agent needs of a radio."""
+
+from typing import Protocol
+
+from meshtune_agent.protocol import ChannelNoise, Heard, RadioInfo, Setting
+
+
+class RadioError(Exception):
+    """A radio could not do as asked. The message is a sentence that an operator can act on."""
+
+
+class Radio(Protocol):
+    """One mesh interface. Every call ends within its own time-out, and raises RadioError only.
+
+    The agent makes one call at a time on each radio; calls on different radios may overlap.
+    """
+
+    @property
+    def name(self) -> str: ...
+
+    async def describe(self) -> RadioInfo:
+        """What the radio can do, and its setting as read back now."""
+
+    async def stations(self) -> list[Heard]:
+        """Mesh radios heard lately on the radio's own channel, without stale or impossible readings."""
+
+    async def survey(self) -> list[ChannelNoise]:
+        """Fresh readings only: the radio's own channel, and the others once after a scan."""
+
+    async def scan(self) -> list[Heard]:
+        """Radios with our mesh ID on every usable channel. Pauses traffic; works while parked."""
+
+    async def tune(self, setting: Setting) -> None:
+        """Retune, park or unpark, keeping mesh ID, parameters and encryption. Writes nothing to flash."""
+
+    async def probe(self, mac: str) -> bool:
+        """Whether unicast traffic crosses to this peer and back right now. Takes a second or two at most."""
+
+    async def persist(self) -> None:
+        """Make the present setting the one that the system boots with, where the system stores one."""
+
+    async def clear_stale_peers(self) -> None:
+        """Drop peerings that look established but carry nothing. Called every few seconds, so cheap."""
+
+    async def close(self) -> None: ...

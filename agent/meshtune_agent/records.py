@@ -1,0 +1,99 @@
+"""Dataclasses to and from JSON or TOML values, checked against their annotations.
+
+Routers cannot run pydantic, so this does the little of it that the agent needs.
+"""
+
+import dataclasses
+import difflib
+import json
+import math
+from collections.abc import Collection
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+
+Record = TypeVar("Record")
+
+_IN_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+_hints = cache(get_type_hints)
+
+
+class RecordError(ValueError):
+    """A value does not fit. The message names its place."""
+
+
+def encode(record: Any) -> bytes:
+    return json.dumps(record, default=_fields, separators=(",", ":")).encode()
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def parse_json(payload: bytes) -> Any:
+    try:
+        return json.loads(payload)
+    except (ValueError, RecursionError) as error:
+        raise RecordError(f"not JSON: {error}") from None
+
+
+def build(kind: type[Record], value: Any, *, refuse_unknown: bool = False) -> Record:
+    """Make a `kind` of parsed data. Messages may hold unknown keys; in a config they are mistakes."""
+    return cast(Record, _convert(kind, value, "", refuse_unknown))
+
+
+def unknown_key(key: str, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(key.lower(), known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+    return f"unknown key {key!r}; {hint}"
+
+
+def _error(place: str, cause: str) -> RecordError:
+    return RecordError(f"{place.lstrip('.')}: {cause}" if place else cause)
+
+
+def _convert(kind: Any, value: Any, place: str, refuse_unknown: bool) -> Any:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):
+        (present,) = (part for part in parts if part is not NoneType)
+        return None if value is None else _convert(present, value, place, refuse_unknown)
+    if origin is Literal:
+        if value not in parts:
+            raise _error(place, f"must be one of {', '.join(map(repr, parts))}")
+        return value
+    if origin is tuple:
+        if not isinstance(value, list) or (parts[-1] is not ... and len(value) != len(parts)):
+            raise _error(place, "must be a list" if parts[-1] is ... else f"must be a list of {len(parts)}")
+        return tuple(_convert(parts[0], v, f"{place}[{i}]", refuse_unknown) for i, v in enumerate(value))
+    if kind in _IN_WORDS:
+        return _scalar(kind, value, place)
+    if not isinstance(value, dict):
+        raise _error(place, "must be a table of keys and values")
+    if origin is dict:
+        return {key: _convert(parts[1], v, f"{place}.{key}", refuse_unknown) for key, v in value.items()}
+    return _record(kind, value, place, refuse_unknown)
+
+
+def _scalar(kind: type, value: Any, place: str) -> Any:
+    if kind is float and type(value) is int and abs(value) < 2**53:
+        return float(value)
+    if type(value) is not kind or (isinstance(value, float) and not math.isfinite(value)):
+        raise _error(place, f"must be {_IN_WORDS[kind]}")
+    return value
+
+
+def _record(kind: Any, value: dict[str, Any], place: str, refuse_unknown: bool) -> Any:
+    hints = _hints(kind)
+    if refuse_unknown and (unknown := [key for key in value if key not in hints]):
+        raise _error(place, unknown_key(unknown[0], hints))
+    arguments = {}
+    for field in dataclasses.fields(kind):
+        name = field.name
+        if name in value:
+            arguments[name] = _convert(hints[name], value[name], f"{place}.{name}", refuse_unknown)
+        elif field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
+            raise _error(place, f"{name!r} is missing")
+    try:
+        return kind(**arguments)
+    except ValueError as error:
+        raise _error(place, str(error)) from None

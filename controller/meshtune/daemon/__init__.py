@@ -1,0 +1,1 @@
+"""The controller: measurements, policy, storage and MQTT."""

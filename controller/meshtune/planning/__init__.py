@@ -1,0 +1,1 @@
+"""Arrays in, plan out. No I/O and no asyncio."""

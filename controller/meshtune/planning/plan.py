@@ -1,0 +1,72 @@
+"""An assignment together with what it does for each link."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meshtune.planning.network import Assignment, Network
+from meshtune.planning.propagation import Flags, Floats, Indices, to_dbm
+from meshtune.planning.request import Objective, Solution
+from meshtune.planning.sinr import directed_sinr, reachable_links, shared_channels
+
+NO_CHANNEL = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    network: Network
+    assignment: Assignment
+    link_channels: Indices  # index into the network's channels, or NO_CHANNEL for a broken link
+    sinr_db: Floats  # the worse direction; -inf for a broken link
+    operative: Flags
+    upper_bound: int
+    proven_optimal: bool
+
+    @property
+    def operative_count(self) -> int:
+        return int(self.operative.sum())
+
+    @property
+    def capacity_mbps(self) -> Floats:
+        """The estimated capacity of each link; zero for a broken one."""
+        raise NotImplementedError
+
+    @property
+    def mean_capacity_mbps(self) -> float:
+        """The weighted geometric mean over the links that have a channel."""
+        raise NotImplementedError
+
+    def value(self, objective: Objective) -> float:
+        """What the objective maximises, on a scale where ratios mean something."""
+        if objective == "capacity":
+            return self.mean_capacity_mbps
+        return float(self.network.weights[self.operative].sum())
+
+    def channel_of(self, link: int) -> int | None:
+        index = int(self.link_channels[link])
+        return None if index == NO_CHANNEL else self.network.channels[index]
+
+
+def score(network: Network, solution: Solution | Assignment, objective: Objective = "operative") -> Plan:
+    """Score any assignment, valid or not. The objective decides which shared channel a link takes."""
+    if not isinstance(solution, Solution):
+        solution = Solution(solution)
+    in_use = network.in_use(solution.assignment)
+    shared = shared_channels(network, in_use)
+    sinr = np.where(shared, directed_sinr(network, in_use).min(axis=1), -1.0)  # equation 10
+    chosen = sinr.argmax(axis=1) if solution.link_channels is None else solution.link_channels
+    link_sinr = sinr[np.arange(len(chosen)), chosen]
+    operative = link_sinr >= network.sinr_threshold
+    bound = int(reachable_links(network).sum())
+    if solution.upper_bound is not None:
+        bound = min(bound, solution.upper_bound)
+    return Plan(
+        network=network,
+        assignment=solution.assignment,
+        link_channels=np.where(link_sinr >= 0, chosen, NO_CHANNEL),
+        sinr_db=to_dbm(np.maximum(link_sinr, 0.0)),
+        operative=operative,
+        upper_bound=bound,
+        proven_optimal=objective == "operative"
+        and (solution.proven_optimal or int(operative.sum()) == bound),
+    )

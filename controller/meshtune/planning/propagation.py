@@ -1,0 +1,121 @@
+"""How strongly each node receives each other one, in one band."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+# Large meshes are summed in blocks of this many pairs, never held as one matrix.
+_BLOCK_PAIRS = 2_000_000
+
+
+def to_mw(dbm: ArrayLike) -> Floats:
+    return np.asarray(10.0 ** (np.asarray(dbm, dtype=np.float64) / 10))
+
+
+def to_dbm(mw: ArrayLike) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(10 * np.log10(np.asarray(mw, dtype=np.float64)))
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """The log-distance model. The defaults are the paper's Table I."""
+
+    tx_power_dbm: float = 15.0
+    loss_at_1m_db: float = 35.0
+    exponent: float = 3.0
+
+    def power_mw(self, squared_distance_m2: ArrayLike) -> Floats:
+        at_1m_mw = 10 ** ((self.tx_power_dbm - self.loss_at_1m_db) / 10)
+        return np.asarray(at_1m_mw * np.maximum(squared_distance_m2, 1.0) ** (-self.exponent / 2))
+
+    def range_m(self, power_mw: float) -> float:
+        return float((self.power_mw(1.0) / power_mw) ** (1 / self.exponent))
+
+
+TABLE_I = PathLoss()
+
+
+class Propagation:
+    """A pair's power is its measurement; failing that it comes from positions; failing that it is zero.
+
+    Measurements are directed, one per ordered pair. `positions` is (nodes, 2) in metres, NaN where unknown.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        *,
+        tx: ArrayLike = (),
+        rx: ArrayLike = (),
+        rss_dbm: ArrayLike = (),
+        positions: Floats | None = None,
+        path_loss: PathLoss = TABLE_I,
+    ) -> None:
+        self.size = size
+        self.positions = positions
+        self.path_loss = path_loss
+        keys = np.asarray(tx, dtype=np.int64) * size + np.asarray(rx, dtype=np.int64)
+        order = np.argsort(keys)
+        self._keys = keys[order]
+        self.measured_tx, self.measured_rx = np.divmod(self._keys, max(size, 1))
+        self.measured_mw = to_mw(rss_dbm)[order]
+
+    def between(self, tx: Indices, rx: Indices) -> Floats:
+        """Power in mW at each `rx` from the matching `tx`. The two broadcast against each other."""
+        power_mw = self._modelled(tx, rx)
+        if len(self._keys):
+            keys = tx * self.size + rx
+            at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+            power_mw = np.where(self._keys[at] == keys, self.measured_mw[at], power_mw)
+        return power_mw
+
+    def rows(self, start: int, stop: int) -> Floats:
+        """Power in mW from the senders `start` to `stop`, at every node."""
+        block = self._modelled(np.arange(start, stop)[:, None], np.arange(self.size)[None, :])
+        here = slice(*np.searchsorted(self.measured_tx, (start, stop)))
+        block[self.measured_tx[here] - start, self.measured_rx[here]] = self.measured_mw[here]
+        return block
+
+    def total_mw(self, sending: NDArray[Any]) -> Floats:
+        """Given who sends on each channel, (nodes, channels), all the power that each node gets there."""
+        total = np.zeros(sending.shape)
+        step = max(1, _BLOCK_PAIRS // max(self.size, 1))
+        for start in range(0, self.size, step):
+            stop = min(start + step, self.size)
+            total += self.rows(start, stop).T @ sending[start:stop].astype(np.float64)
+        return total
+
+    def pairs_above(self, floor_mw: float) -> tuple[Indices, Indices, Floats]:
+        """Sender, receiver and power of every ordered pair that reaches the floor, sorted by sender."""
+        keys = self._keys
+        if self.positions is not None:
+            from scipy.spatial import KDTree  # slow to import, and measured meshes do without
+
+            placed = np.flatnonzero(~np.isnan(self.positions[:, 0]))
+            reach_m = self.path_loss.range_m(floor_mw) * (1 + 1e-9)
+            a, b = placed[KDTree(self.positions[placed]).query_pairs(reach_m, output_type="ndarray")].T
+            keys = np.unique(np.concatenate([keys, a * self.size + b, b * self.size + a]))
+        tx, rx = np.divmod(keys, max(self.size, 1))
+        power_mw = self.between(tx, rx)
+        loud = power_mw >= floor_mw * (1 - 1e-12)
+        return tx[loud], rx[loud], power_mw[loud]
+
+    def links_above(self, threshold_dbm: float) -> Indices:
+        """The pairs, lower index first, that reach the threshold in both directions."""
+        tx, rx, _ = self.pairs_above(float(to_mw(threshold_dbm)))
+        mutual = (tx < rx) & np.isin(rx * self.size + tx, tx * self.size + rx)
+        return np.column_stack([tx[mutual], rx[mutual]])
+
+    def _modelled(self, tx: Indices, rx: Indices) -> Floats:
+        if self.positions is None:
+            return np.zeros(np.broadcast_shapes(np.shape(tx), np.shape(rx)))
+        x, y = self.positions.T
+        power_mw = self.path_loss.power_mw((x[tx] - x[rx]) ** 2 + (y[tx] - y[rx]) ** 2)
+        return np.where((tx == rx) | np.isnan(power_mw), 0.0, power_mw)

@@ -1,0 +1,32 @@
+"""What a solver is asked, and what it answers."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from meshtune.planning.network import Assignment
+from meshtune.planning.propagation import Indices
+
+Objective = Literal["operative", "capacity"]
+SolverName = Literal["auto", "paper", "exact", "cca", "random", "tabu", "clica"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    objective: Objective = "operative"
+    seed: int = 0
+    time_limit_s: float | None = None
+    effort: float = 1.0  # without a time limit, scales the fixed amount of search
+    running: Assignment | None = None  # may have broken links, or channels that a radio may no longer use
+    move_cost: float = 0.0  # per radio that leaves `running`, in operative links or their like
+    progress: Callable[[float], None] | None = None  # called with the share done, 0 to 1
+    stop: threading.Event | None = None  # once set, the solver returns its best so far
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    assignment: Assignment
+    link_channels: Indices | None = None  # index into the channels per link; None: each takes its best SINR
+    upper_bound: int | None = None  # on the operative links of any plan
+    proven_optimal: bool = False

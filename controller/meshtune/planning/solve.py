@@ -1,0 +1,19 @@
+"""The way in to every solver, and the place where its answer is checked."""
+
+from importlib import import_module
+
+from meshtune.errors import NoValidPlanError
+from meshtune.planning.check import violations
+from meshtune.planning.network import Network
+from meshtune.planning.plan import Plan, score
+from meshtune.planning.request import Request, SolverName
+
+
+def solve(network: Network, solver: SolverName = "auto", request: Request | None = None) -> Plan:
+    """A checked plan, or NoValidPlanError."""
+    request = request or Request()
+    # Imported on demand: numba and OR-Tools are slow to load, and OR-Tools is optional.
+    solution = import_module(f"meshtune.planning.solvers.{solver}").solve(network, request)
+    if problems := violations(network, solution.assignment):
+        raise NoValidPlanError(f"the {solver} solver found no valid plan: {'; '.join(problems[:10])}")
+    return score(network, solution, request.objective)

@@ -1,0 +1,1 @@
+"""One module a solver, each with `solve(network, request) -> Solution`."""

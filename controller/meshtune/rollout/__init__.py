@@ -1,0 +1,1 @@
+"""Step ordering and the rollout state machine. No I/O and no clock."""

@@ -1,0 +1,1 @@
+"""Simulated air, a fleet of real agents on it, and fault injection."""
