@@ -1,15 +1,18 @@
 """An assignment together with what it does for each link."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from meshtune.planning.capacity import NO_CHANNEL, fair_mean_mbps, link_capacity_mbps
+from meshtune.planning.link_choice import spread_links
 from meshtune.planning.network import Assignment, Network
 from meshtune.planning.propagation import Flags, Floats, Indices, to_dbm
 from meshtune.planning.request import Objective, Solution
 from meshtune.planning.sinr import directed_sinr, reachable_links, shared_channels
 
-NO_CHANNEL = -1
+__all__ = ["NO_CHANNEL", "Plan", "score"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +29,15 @@ class Plan:
     def operative_count(self) -> int:
         return int(self.operative.sum())
 
-    @property
+    @cached_property
     def capacity_mbps(self) -> Floats:
         """The estimated capacity of each link; zero for a broken one."""
-        raise NotImplementedError
+        return link_capacity_mbps(self.network, self.link_channels)
 
     @property
     def mean_capacity_mbps(self) -> float:
         """The weighted geometric mean over the links that have a channel."""
-        raise NotImplementedError
+        return fair_mean_mbps(self.capacity_mbps, self.network.weights)
 
     def value(self, objective: Objective) -> float:
         """What the objective maximises, on a scale where ratios mean something."""
@@ -54,8 +57,13 @@ def score(network: Network, solution: Solution | Assignment, objective: Objectiv
     in_use = network.in_use(solution.assignment)
     shared = shared_channels(network, in_use)
     sinr = np.where(shared, directed_sinr(network, in_use).min(axis=1), -1.0)  # equation 10
-    chosen = sinr.argmax(axis=1) if solution.link_channels is None else solution.link_channels
-    link_sinr = sinr[np.arange(len(chosen)), chosen]
+    if objective == "capacity":
+        chosen = spread_links(network, shared)
+    elif solution.link_channels is None:
+        chosen = spread_links(network, shared & (sinr == sinr.max(axis=1, keepdims=True)))
+    else:
+        chosen = solution.link_channels
+    link_sinr = np.where(chosen == NO_CHANNEL, -1.0, sinr[np.arange(len(chosen)), chosen])
     operative = link_sinr >= network.sinr_threshold
     bound = int(reachable_links(network).sum())
     if solution.upper_bound is not None:

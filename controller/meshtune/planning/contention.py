@@ -1,0 +1,114 @@
+"""What a link's capacity depends on before any channel is chosen: its rates, and who gets in its way."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meshtune.planning.network import Network
+from meshtune.planning.propagation import Floats, Indices, Propagation, to_dbm, to_mw
+
+# 802.11n, one stream, 20 MHz: the SNR that each of MCS 0 to 7 needs, and its rate. Rate control averages
+# over fading, so rates in between are interpolated. The first two points keep a hopeless link above zero.
+_SNR_DB = (-20.0, 0.0, 4.0, 7.0, 9.0, 12.0, 16.0, 20.0, 21.0, 22.0)
+_RATE_MBPS = (0.01, 0.5, 6.5, 13.0, 19.5, 26.0, 39.0, 52.0, 58.5, 65.0)
+_MAC_EFFICIENCY = 0.7
+_LEAST_FREE_SHARE = 0.02  # CSMA wins a turn now and then, even on a channel that others keep busy
+
+_CARRIER_SENSE_MW = float(to_mw(-82.0))
+_FAINTEST_MW = float(to_mw(-90.0))
+# A sender that takes turns costs 1. A hidden one costs this, times the share of the rate that it ruins.
+_HIDDEN_COST = 3.0
+# The least that it ruins if the receiver hears it: a receiver locked onto one preamble misses the next.
+_LOCK_ON_LOSS = 0.5
+_NEGLIGIBLE_COST = 0.05
+
+_MAX_PAIRS = 8_000_000  # of a link and a router near it; a denser mesh counts only the loudest routers
+_BLOCK_LINKS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """A sparse (links, nodes) matrix for one band: the turns that a link loses to a sender on its channel."""
+
+    starts: Indices  # (links + 1,): where each link's entries begin
+    nodes: NDArray[np.int32]
+    costs: NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class Contention:
+    solo_mbps: Floats  # (links, 2, channels): what each end could send if the rest of the mesh were silent
+    band: Indices  # (channels,): index into `rivals`
+    rivals: tuple[Rivals, ...]
+
+
+_known: WeakKeyDictionary[Network, Contention] = WeakKeyDictionary()
+
+
+def contention_of(network: Network) -> Contention:
+    """Worked out once for each network, since every plan for it needs the same."""
+    if network not in _known:
+        band = np.zeros(len(network.channels), dtype=np.int64)
+        for index, (_, columns) in enumerate(network.bands):
+            band[columns] = index
+        rivals = tuple(_rivals(network, propagation, columns) for propagation, columns in network.bands)
+        _known[network] = Contention(solo_mbps(network), band, rivals)
+    return _known[network]
+
+
+def solo_mbps(network: Network) -> Floats:
+    """(links, 2, channels): the goodput from each end, in the airtime that other networks leave."""
+    snr_at_far_end = (network.signal_mw / network.noise_mw[network.links])[:, ::-1]
+    free_share = np.maximum(1 - network.busy_share[network.links].max(axis=1), _LEAST_FREE_SHARE)
+    return _rate_mbps(snr_at_far_end) * free_share[:, None] * (_MAC_EFFICIENCY * network.width_mhz / 20)
+
+
+def _rate_mbps(sinr: Floats) -> Floats:
+    return np.asarray(np.interp(to_dbm(sinr), _SNR_DB, _RATE_MBPS))
+
+
+def _rivals(network: Network, propagation: Propagation, columns: list[int]) -> Rivals:
+    from scipy.sparse import csr_array  # slow to import, and not every command reports capacity
+
+    size = len(network.nodes)
+    tx, rx, power_mw = propagation.pairs_above(_floor_mw(propagation, len(network.links)))
+    # A node hears itself, which makes both ends rivals of their own link.
+    heard = csr_array((power_mw, (rx, tx)), (size, size)) + csr_array(
+        (np.ones(size), np.diag_indices(size)), (size, size)
+    )
+    signal_mw = network.signal_mw[:, :, columns[0]]
+    noise_mw = network.noise_mw[:, columns].min(axis=1)[network.links]
+    counts, nodes, costs = [np.zeros(1, np.int64)], [np.zeros(0, np.int32)], [np.zeros(0, np.float32)]
+    for start in range(0, len(network.links), _BLOCK_LINKS):
+        a, b = network.links[start : start + _BLOCK_LINKS].T
+        near = (heard[a] + 1j * heard[b]).tocoo()  # complex, to line up the powers at the two ends
+        at_a, at_b, link = near.data.real, near.data.imag, start + near.row
+        to_a = _cost(at_b, at_a, signal_mw[link, 0], noise_mw[link, 0])
+        to_b = _cost(at_a, at_b, signal_mw[link, 1], noise_mw[link, 1])
+        own_end = (near.col == a[near.row]) | (near.col == b[near.row])
+        cost = np.where(own_end, 1.0, (to_a + to_b) / 2)
+        matters = cost >= _NEGLIGIBLE_COST
+        counts.append(np.bincount(near.row[matters], minlength=len(a)))
+        nodes.append(near.col[matters].astype(np.int32))
+        costs.append(cost[matters].astype(np.float32))
+    return Rivals(np.concatenate(counts).cumsum(), np.concatenate(nodes), np.concatenate(costs))
+
+
+def _cost(at_sender_mw: Floats, at_receiver_mw: Floats, signal_mw: Floats, noise_mw: Floats) -> Floats:
+    """What a third radio costs one direction of a link, given its power at the two ends."""
+    loss = 1 - _rate_mbps(signal_mw / (noise_mw + at_receiver_mw)) / _rate_mbps(signal_mw / noise_mw)
+    loss = np.maximum(loss, _LOCK_ON_LOSS * (at_receiver_mw >= _CARRIER_SENSE_MW))
+    return np.where(at_sender_mw >= _CARRIER_SENSE_MW, 1.0, _HIDDEN_COST * loss)
+
+
+def _floor_mw(propagation: Propagation, links: int) -> float:
+    """The faintest power to count, raised if a sample of the senders shows that it gives too many pairs."""
+    size = propagation.size
+    affordable_share = _MAX_PAIRS / max(size * max(size, links), 1)
+    if affordable_share >= 1:
+        return _FAINTEST_MW
+    sample = [propagation.rows(node, node + 1) for node in range(0, size, max(size // 64, 1))]
+    # Just above the quantile, or routers that are all equally loud would all be counted.
+    return max(_FAINTEST_MW, float(np.quantile(sample, 1 - affordable_share)) * (1 + 1e-6))
