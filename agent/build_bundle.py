@@ -1,0 +1,113 @@
+"""Pack the agent and the libraries that it imports into one pure-Python file.
+
+usage: build_bundle.py [FILE]     (default: dist/meshtune-agent.pyz)
+
+The libraries come from the environment that runs this script. The same inputs give the same bytes.
+"""
+
+import modulefinder
+import py_compile
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+
+AGENT = Path(__file__).resolve().parent
+MAX_BYTES = 2_000_000
+
+# Package: its distribution, and the licence that we take it under.
+LIBRARIES = {
+    "aiomqtt": ("aiomqtt", "BSD-3-Clause"),
+    "paho": ("paho-mqtt", "BSD-3-Clause"),
+    "pyroute2": ("pyroute2", "Apache-2.0"),
+}
+
+# pyroute2's own __init__ imports all of pyroute2, and sqlite3 and unittest with it: 9 MB of a router's RAM.
+PYROUTE2_INIT = '"""Emptied for the meshtune agent bundle: import from the submodules."""\n'
+
+MAIN = """\
+import sys
+
+if sys.version_info < (3, 11):
+    sys.exit("meshtune-agent needs Python 3.11 or later, not " + sys.version.split()[0])
+
+from meshtune_agent.cli import main
+
+sys.exit(main())
+"""
+
+
+def build(target: Path) -> None:
+    with tempfile.TemporaryDirectory() as directory:
+        stage = Path(directory)
+        _stage_sources(stage)
+        entries = {"__main__.py": MAIN.encode(), **dict(_licences())}
+        for source in _imported(stage):
+            name = source.relative_to(stage).as_posix()
+            entries[name] = source.read_bytes()
+            entries[f"{name}c"] = _bytecode(source, name)
+    _write_archive(target, entries)
+
+
+def _stage_sources(stage: Path) -> None:
+    roots = [Path(str(metadata.distribution(name).locate_file(key))) for key, (name, _) in LIBRARIES.items()]
+    for root in (AGENT / "meshtune_agent", *roots):
+        for source in root.rglob("*.py"):
+            copy = stage / source.relative_to(root.parent)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(source.read_bytes())
+    (stage / "pyroute2/__init__.py").write_text(PYROUTE2_INIT)
+
+
+def _imported(stage: Path) -> list[Path]:
+    """Every file of the agent, and each library file that an import statement leads to from there."""
+    finder = modulefinder.ModuleFinder([str(stage)])
+    for source in sorted((stage / "meshtune_agent").rglob("*.py")):
+        finder.import_hook(".".join(source.relative_to(stage).with_suffix("").parts))
+    files = (getattr(module, "__file__", None) for module in finder.modules.values())
+    return [Path(file) for file in set(files) if file]
+
+
+def _bytecode(source: Path, name: str) -> bytes:
+    """Spares a router the compiling. It suits any processor; another Python version reads the source."""
+    compiled = source.with_suffix(".pyc")
+    unchecked = py_compile.PycInvalidationMode.UNCHECKED_HASH
+    py_compile.compile(str(source), str(compiled), name, doraise=True, invalidation_mode=unchecked)
+    return compiled.read_bytes()
+
+
+def _licences() -> Iterator[tuple[str, bytes]]:
+    notice = [
+        "This bundle holds parts of these libraries, unchanged but for an emptied pyroute2/__init__.py:"
+    ]
+    for name, licence in LIBRARIES.values():
+        distribution = metadata.distribution(name)
+        notice.append(f"{name} {distribution.version}, under {licence}")
+        for file in distribution.files or ():
+            if "licenses" in file.parts:
+                yield f"licences/{name}/{file.name}", file.read_binary()
+    yield "licences/NOTICE", "\n".join([*notice, ""]).encode()
+
+
+def _write_archive(target: Path, entries: dict[str, bytes]) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_suffix(".part")
+    with draft.open("wb") as file:
+        # -I: a daemon that runs as root takes no code from the environment or a home directory.
+        file.write(b"#!/usr/bin/python3 -IS\n")
+        with zipfile.ZipFile(file, "w") as archive:
+            for name in sorted(entries):
+                archive.writestr(zipfile.ZipInfo(name), entries[name], zipfile.ZIP_DEFLATED, compresslevel=9)
+    if (size := draft.stat().st_size) > MAX_BYTES:
+        draft.unlink()
+        sys.exit(f"the bundle would take {size:,} bytes; the limit is {MAX_BYTES:,}")
+    draft.chmod(0o755)
+    draft.replace(target)
+
+
+if __name__ == "__main__":
+    bundle = Path(sys.argv[1]) if len(sys.argv) > 1 else AGENT.parent / "dist/meshtune-agent.pyz"
+    build(bundle)
+    print(f"{bundle}: {bundle.stat().st_size:,} bytes")
