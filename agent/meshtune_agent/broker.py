@@ -1,6 +1,5 @@
 """How either daemon reaches the MQTT broker."""
 
-import random
 import ssl
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
@@ -55,8 +54,3 @@ class BrokerConfig:
             return ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
             raise ConfigError(f"{self.ca_file}: not a readable CA certificate: {error}") from None
-
-
-def backoff_s(failures: int) -> float:
-    """Doubling, with jitter so that a fleet does not return all at once. The cap fits into a probation."""
-    return min(0.25 * 2.0 ** min(failures, 10), 15.0) * random.uniform(0.5, 1.0)

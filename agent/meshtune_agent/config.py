@@ -34,6 +34,7 @@ class AgentConfig:
     scan: bool = True
     lost_after_s: float = 90.0
     visit_s: float = 45.0
+    air_dir: str | None = None  # where simulated radios in several processes meet
 
     def __post_init__(self) -> None:
         require_name("node", self.node)

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
+from meshtune_agent.channels import bonded_channels
+
 MAX_MESSAGE_BYTES = 128 * 1024
+MAX_HEARD = 512  # readings in one report; the agent keeps the strongest
 
 # Names become topic levels, file names and broker logins.
 NAME_PATTERN = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,62}")
@@ -36,6 +39,9 @@ class Setting:
     channel: int | None = None
     width_mhz: int = 20
 
+    def __str__(self) -> str:
+        return "parked" if self.channel is None else f"channel {self.channel} at {self.width_mhz} MHz"
+
 
 PARKED = Setting()
 
@@ -59,6 +65,19 @@ class RadioInfo:
     owner: str = "kernel"  # or "wpa_supplicant", "openwrt", "simulated"
     country: str | None = None
 
+    def refusal(self, setting: Setting) -> str | None:
+        """Why the radio cannot take a setting, if it cannot."""
+        if setting == self.setting:
+            return None
+        if self.pinned:
+            return f"{self.name} is pinned: {self.pinned}"
+        if setting.channel is None:
+            return None
+        widest = next((each.max_width_mhz for each in self.channels if each.channel == setting.channel), 0)
+        if setting.width_mhz > widest or not bonded_channels(setting.channel, setting.width_mhz):
+            return f"{self.name} cannot use {setting}"
+        return None
+
 
 @dataclass(frozen=True, slots=True)
 class Heard:
@@ -78,6 +97,12 @@ class ChannelNoise:
     channel: int
     noise_dbm: float | None = None
     busy_share: float | None = None  # airtime, 0 to 1, taken by senders outside the mesh
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbour:
+    node: str
+    macs: tuple[str, ...]
 
 
 # Router to controller.
@@ -109,7 +134,6 @@ class Status:
     problem: str | None = None  # why `change` was refused or undone
     failed_radio: str | None = None  # the radio at fault, if one was
     token: int = 0  # from the last Poll
-    briefing: str = ""  # digest of the last Brief
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,7 +144,9 @@ class Report:
     radios: tuple[RadioInfo, ...]
     heard: tuple[Heard, ...] = ()
     noise: tuple[ChannelNoise, ...] = ()
-    neighbours: tuple[str, ...] = ()  # from the last Brief, so that links outlive the controller's database
+    neighbours: tuple[Neighbour, ...] | None = (
+        None  # the last Brief, which outlives the controller's database
+    )
     interval_s: float = 10.0
     gateway: bool = False
     position: tuple[float, float] | None = None  # metres
@@ -129,12 +155,6 @@ class Report:
 
 
 # Controller to router. Each names the boot that it is meant for, so a retained or replayed one does nothing.
-
-
-@dataclass(frozen=True, slots=True)
-class Neighbour:
-    node: str
-    macs: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -188,7 +208,6 @@ class Brief:
     """The neighbours that you should share a channel with: whom to look for when you are lost."""
 
     boot: str
-    digest: str
     neighbours: tuple[Neighbour, ...]
     type: Literal["brief"] = "brief"
 
@@ -203,3 +222,11 @@ class Scan:
 
 
 Command = Prepare | Switch | Confirm | Abort | Poll | Brief | Scan
+
+
+@dataclass(frozen=True, slots=True)
+class Beacon:
+    """From each controller to any other on the same mesh."""
+
+    instance: str
+    leading: bool

@@ -1,0 +1,3 @@
+from meshtune_agent.cli import main
+
+main()

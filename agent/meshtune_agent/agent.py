@@ -1,0 +1,176 @@
+"""The daemon on a router: runs the state machine against the radios, the broker and the clock."""
+
+import asyncio
+import logging
+import math
+import random
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from meshtune_agent.actions import Action, Announce, Listen, Persist, Prove, Store, Tune
+from meshtune_agent.config import AgentConfig
+from meshtune_agent.link import BrokerLink
+from meshtune_agent.machine import NodeMachine
+from meshtune_agent.messages import decode_command, make_report
+from meshtune_agent.protocol import Heard, Phase, Report, Status, node_topic
+from meshtune_agent.radio_set import RadioSet
+from meshtune_agent.radios.interface import Radio
+from meshtune_agent.records import RecordError, encode
+from meshtune_agent.service import run_together
+from meshtune_agent.state_file import StoredState, load_state, save_state
+
+log = logging.getLogger(__name__)
+
+STALE_PEER_CHECK_S = 3.0
+
+RadioWork = Tune | Prove | Listen | Persist
+
+
+class Agent:
+    def __init__(
+        self,
+        config: AgentConfig,
+        radios: Sequence[Radio],
+        *,
+        dry_run: bool = False,
+        has_path: Callable[[], bool] | None = None,
+    ) -> None:
+        """A dry run neither reads nor writes the state file."""
+        self._config = config
+        self._radios = RadioSet(radios)
+        self._dry_run = dry_run
+        self._state_path = Path(config.state_dir) / "state.json"
+        stored = StoredState() if dry_run else load_state(self._state_path)
+        self.machine = NodeMachine(config, stored, random.Random())
+        self._link = BrokerLink(
+            config.broker,
+            f"meshtune-{config.mesh}-{config.node}",
+            [node_topic(config.mesh, config.node, "command")],
+            on_message=self._on_message,
+            on_state=self._on_broker,
+            has_path=has_path,
+        )
+        self._work: list[RadioWork] = []
+        self._wake = asyncio.Event()
+        self._timer: asyncio.TimerHandle | None = None
+        self._report_at_s = 0.0
+        self._scanned: list[Heard] = []
+        self._logged_phase = Phase.IDLE
+
+    async def run(self) -> None:
+        try:
+            await self._observe()
+            self._act(self.machine.start(time.monotonic()))
+            await run_together(self._link.run(), self._work_the_radios())
+        finally:
+            if self._timer:
+                self._timer.cancel()
+            await self._radios.close()
+
+    def _on_broker(self, online: bool) -> None:
+        self._report_at_s = 0.0
+        self._wake.set()
+        self._act(self.machine.on_broker(online, time.monotonic()))
+
+    def _on_message(self, _topic: str, payload: bytes) -> None:
+        try:
+            command = decode_command(payload)
+        except RecordError as error:
+            log.warning("dropped a malformed command: %s", error)
+        else:
+            self._act(self.machine.on_command(command, time.monotonic()))
+
+    def _act(self, actions: list[Action]) -> None:
+        for action in actions:
+            if isinstance(action, Announce):
+                self._announce()
+            elif isinstance(action, Store):
+                self._store(action.state)
+            elif action not in self._work:
+                self._work.append(action)
+                self._wake.set()
+        if self._timer:
+            self._timer.cancel()
+        if self.machine.deadline_s < math.inf:
+            self._timer = asyncio.get_running_loop().call_later(
+                self.machine.deadline_s - time.monotonic(),
+                lambda: self._act(self.machine.on_deadline(time.monotonic())),
+            )
+
+    def _announce(self) -> None:
+        status = self.machine.status(time.monotonic())
+        if status.phase is not self._logged_phase:
+            self._logged_phase = status.phase
+            why = f" ({status.problem})" if status.problem else ""
+            log.info("%s, change %d%s", status.phase, status.change, why)
+        self._publish("status", status)
+
+    def _store(self, state: StoredState) -> None:
+        try:
+            if not self._dry_run:
+                save_state(self._state_path, state)
+        except OSError as error:
+            log.error("cannot write %s: %s", self._state_path, error.strerror)
+            self._act(self.machine.on_store_failed(str(error.strerror), time.monotonic()))
+
+    def _publish(self, kind: str, message: Report | Status) -> None:
+        self._link.publish(node_topic(self._config.mesh, self._config.node, kind), encode(message))
+
+    async def _work_the_radios(self) -> None:
+        """The only task that touches the radios, so that no reading is taken in the middle of a retune."""
+        tidy_at_s = 0.0
+        while True:
+            self._wake.clear()
+            now_s = time.monotonic()
+            if self._work:
+                self._act(await self._do(self._work.pop(0)))
+            elif now_s >= self._report_at_s:
+                self._report_at_s = now_s + self._config.report_interval_s
+                await self._report()
+            elif now_s >= tidy_at_s:
+                tidy_at_s = now_s + STALE_PEER_CHECK_S
+                await self._radios.clear_stale_peers()
+            else:
+                pause_s = min(self._report_at_s, tidy_at_s) - now_s
+                alarm = asyncio.get_running_loop().call_later(pause_s, self._wake.set)
+                await self._wake.wait()
+                alarm.cancel()
+
+    async def _do(self, work: RadioWork) -> list[Action]:
+        match work:
+            case Tune():
+                for name, setting in work.settings.items():
+                    log.info("%s: going to %s", name, setting)
+                errors = await self._radios.tune(work.settings)
+                await self._observe()
+                return self.machine.on_tuned(work.ticket, errors, time.monotonic())
+            case Prove():
+                until_s = time.monotonic() + work.within_s
+                silent = await self._radios.prove(
+                    work.neighbours,
+                    lambda: self.machine.phase is Phase.PROVING and time.monotonic() < until_s,
+                )
+                return self.machine.on_proved(work.ticket, silent, time.monotonic())
+            case Listen():
+                self._scanned = await self._radios.scan()
+                await self._observe()
+                self._report_at_s = 0.0
+                return self.machine.on_scanned(work.ticket, self._scanned, time.monotonic())
+            case Persist():
+                await self._radios.persist()
+                return []
+
+    async def _observe(self) -> list[Heard]:
+        radios, stations = await self._radios.describe(), await self._radios.stations()
+        self.machine.observe(radios, stations)
+        return stations
+
+    async def _report(self) -> None:
+        heard = await self._observe() + self._scanned
+        noise = await self._radios.survey()
+        self._scanned = []
+        self._publish(
+            "report",
+            make_report(self._config, self.machine, heard, noise, time.monotonic(), dry_run=self._dry_run),
+        )

@@ -1,0 +1,124 @@
+"""A connection to the broker that keeps coming back. Both daemons use it.
+
+Everything goes at QoS 0, and nothing waits for a connection: the protocol repeats what matters.
+"""
+
+import asyncio
+import logging
+import random
+from collections.abc import Callable, Collection
+
+import aiomqtt
+
+from meshtune_agent.broker import KEEPALIVE_S, BrokerConfig
+from meshtune_agent.config_file import ConfigError
+
+log = logging.getLogger(__name__)
+
+MAX_BACKOFF_S = 15.0  # short enough to get back in during a probation or a visit
+MAX_UNSENT = 10_000
+_STEADY_AFTER_S = 30.0
+_TOPICS_PER_REQUEST = 200
+
+
+def backoff_s(failures: int) -> float:
+    """Doubling, with jitter so that a fleet does not return all at once."""
+    return min(0.25 * 2.0 ** min(failures, 10), MAX_BACKOFF_S) * random.uniform(0.5, 1.0)
+
+
+class BrokerLink:
+    def __init__(
+        self,
+        config: BrokerConfig,
+        identifier: str,
+        topics: Collection[str],
+        *,
+        on_message: Callable[[str, bytes], None],
+        on_state: Callable[[bool], None],
+        has_path: Callable[[], bool] | None = None,
+    ) -> None:
+        """`has_path` is for simulated radios: traffic gets through only while it is true."""
+        self.connected = False
+        self._config = config
+        self._identifier = identifier
+        self._topics = set(topics)
+        self._topics_changed = asyncio.Event()
+        self._on_message = on_message
+        self._on_state = on_state
+        self._has_path = has_path
+        self._unsent: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue(MAX_UNSENT)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        if self.connected and self._passable() and not self._unsent.full():
+            self._unsent.put_nowait((topic, payload))
+
+    def subscribe_only(self, topics: Collection[str]) -> None:
+        if set(topics) != self._topics:
+            self._topics = set(topics)
+            self._topics_changed.set()
+
+    async def run(self) -> None:
+        clock = asyncio.get_running_loop().time
+        self._config.client(self._identifier)  # a missing password or CA file is an error now, not a retry
+        failures = 0
+        while True:
+            began_s = clock()
+            try:
+                await self._session()
+            except* (aiomqtt.MqttError, OSError, ConfigError) as errors:
+                failures = 0 if clock() - began_s > _STEADY_AFTER_S and self.connected else failures + 1
+                level = logging.WARNING if failures <= 1 or failures % 100 == 0 else logging.DEBUG
+                log.log(level, "broker %s: %s; retrying", self._config.url, errors.exceptions[0])
+            if self.connected:
+                self.connected = False
+                self._on_state(False)
+            await asyncio.sleep(backoff_s(failures))
+
+    async def _session(self) -> None:
+        if not self._passable():
+            raise aiomqtt.MqttError("no path to a gateway")
+        self._unsent = asyncio.Queue(MAX_UNSENT)
+        async with self._config.client(self._identifier) as client, asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_subscribed(client))
+            tasks.create_task(self._send(client))
+            if self._has_path:
+                tasks.create_task(self._time_out_without_path())
+            async for message in client.messages:
+                # meshtune retains nothing, so a retained message is stale or foreign.
+                if not message.retain and isinstance(message.payload, bytes) and self._passable():
+                    self._on_message(message.topic.value, message.payload)
+
+    async def _keep_subscribed(self, client: aiomqtt.Client) -> None:
+        subscribed: set[str] = set()
+        while True:
+            self._topics_changed.clear()
+            wanted = self._topics
+            for topics in _batches(wanted - subscribed):
+                await client.subscribe([(topic, 0) for topic in topics])
+            for topics in _batches(subscribed - wanted):
+                await client.unsubscribe(topics)
+            subscribed = wanted
+            if not self.connected:
+                log.info("connected to %s", self._config.url)
+                self.connected = True
+                self._on_state(True)
+            await self._topics_changed.wait()
+
+    async def _send(self, client: aiomqtt.Client) -> None:
+        while True:
+            await client.publish(*await self._unsent.get())
+
+    async def _time_out_without_path(self) -> None:
+        missed = 0
+        while missed < 3:
+            await asyncio.sleep(KEEPALIVE_S / 2)
+            missed = 0 if self._passable() else missed + 1
+        raise aiomqtt.MqttError("no path to a gateway")
+
+    def _passable(self) -> bool:
+        return self._has_path is None or self._has_path()
+
+
+def _batches(topics: set[str]) -> list[list[str]]:
+    ordered = sorted(topics)
+    return [ordered[at : at + _TOPICS_PER_REQUEST] for at in range(0, len(ordered), _TOPICS_PER_REQUEST)]

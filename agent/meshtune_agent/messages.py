@@ -1,0 +1,48 @@
+"""Reading commands and writing reports."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from meshtune_agent import __version__
+from meshtune_agent.config import AgentConfig
+from meshtune_agent.machine import NodeMachine
+from meshtune_agent.protocol import MAX_HEARD, MAX_MESSAGE_BYTES, ChannelNoise, Command, Heard, Report
+from meshtune_agent.records import RecordError, build, parse_json
+
+_COMMANDS: dict[str, type[Command]] = {kind.__name__.lower(): kind for kind in get_args(Command)}
+
+
+def decode_command(payload: bytes) -> Command:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise RecordError(f"{len(payload)} bytes, over the limit of {MAX_MESSAGE_BYTES}")
+    document = parse_json(payload)
+    name = document.get("type") if isinstance(document, dict) else None
+    if not isinstance(name, str) or name not in _COMMANDS:
+        raise RecordError(f"unknown type {name!r:.40}")
+    command: Command = build(_COMMANDS[name], document)
+    return command
+
+
+def make_report(
+    config: AgentConfig,
+    machine: NodeMachine,
+    heard: Sequence[Heard],
+    noise: Sequence[ChannelNoise],
+    now_s: float,
+    *,
+    dry_run: bool = False,
+) -> Report:
+    if len(heard) > MAX_HEARD:
+        heard = sorted(heard, key=lambda each: (each.peered, each.rss_dbm))[-MAX_HEARD:]
+    return Report(
+        status=machine.status(now_s),
+        radios=tuple(machine.radios.values()),
+        heard=tuple(heard),
+        noise=tuple(noise),
+        neighbours=machine.stored.neighbours,
+        interval_s=config.report_interval_s,
+        gateway=config.gateway,
+        position=config.position,
+        dry_run=dry_run,
+        version=__version__,
+    )

@@ -1,0 +1,41 @@
+"""A real radio that is only listened to. Retunes happen to a simulated stand-in for its setting."""
+
+from dataclasses import replace
+
+from meshtune_agent.protocol import ChannelNoise, Heard, RadioInfo, Setting
+from meshtune_agent.radios.interface import Radio
+
+
+class DryRunRadio:
+    def __init__(self, real: Radio) -> None:
+        self.name = real.name
+        self._real = real
+        self._pretended: Setting | None = None
+
+    async def describe(self) -> RadioInfo:
+        info = await self._real.describe()
+        return replace(info, setting=self._pretended or info.setting)
+
+    async def stations(self) -> list[Heard]:
+        return await self._real.stations()
+
+    async def survey(self) -> list[ChannelNoise]:
+        return await self._real.survey()
+
+    async def scan(self) -> list[Heard]:
+        return []  # a scan pauses traffic
+
+    async def tune(self, setting: Setting) -> None:
+        self._pretended = setting
+
+    async def probe(self, mac: str) -> bool:
+        return any(heard.mac == mac and heard.peered for heard in await self._real.stations())
+
+    async def persist(self) -> None:
+        """A dry run writes nothing."""
+
+    async def clear_stale_peers(self) -> None:
+        """A dry run drops no peer."""
+
+    async def close(self) -> None:
+        await self._real.close()

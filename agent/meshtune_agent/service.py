@@ -1,0 +1,53 @@
+"""Being a well-behaved daemon: logging, signals, and systemd's readiness and watchdog messages."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import socket
+from collections.abc import Coroutine
+from typing import Any
+
+
+def start_logging(verbose: bool = False) -> None:
+    stamped = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(level=logging.WARNING, format=f"{stamped}%(levelname)s %(message)s")
+    for package in ("meshtune", "meshtune_agent"):
+        logging.getLogger(package).setLevel(logging.DEBUG if verbose else logging.INFO)
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # BrokerLink reports the same, once
+
+
+async def run_together(*work: Coroutine[Any, Any, None]) -> None:
+    """Run until one of them ends, and raise what it raised."""
+    tasks = [asyncio.ensure_future(each) for each in work]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        # A cancellation can be swallowed on its way through a client's time-out, so insist.
+        while unfinished := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(unfinished, timeout=1)
+
+
+async def run_as_service(work: Coroutine[Any, Any, None]) -> None:
+    """Run until SIGTERM or SIGINT. The watchdog is fed from the event loop, so it notices a stuck one."""
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+
+    async def feed_watchdog() -> None:
+        _notify(b"READY=1")
+        period_s = int(os.environ.get("WATCHDOG_USEC", 0)) / 3e6 or None
+        while not stop.is_set():
+            _notify(b"WATCHDOG=1")
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), period_s)
+
+    await run_together(work, feed_watchdog())
+
+
+def _notify(message: bytes) -> None:
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.sendto(message, "\0" + address[1:] if address.startswith("@") else address)

@@ -1,0 +1,44 @@
+"""From a config to a running agent."""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+from meshtune_agent.agent import Agent
+from meshtune_agent.config import AgentConfig
+from meshtune_agent.protocol import PARKED, Setting
+from meshtune_agent.radios.air import Air, Place
+from meshtune_agent.radios.dry_run import DryRunRadio
+from meshtune_agent.radios.interface import Radio, RadioError
+from meshtune_agent.radios.shared_air import SharedAir
+from meshtune_agent.radios.simulated import Hardware, SimulatedRadio, simulated_info
+
+log = logging.getLogger(__name__)
+
+_LONE_ROUTER_CHANNELS = (36, 40, 44, 48, 149, 153, 157, 161, 165)
+
+
+async def run_agent(config: AgentConfig, *, dry_run: bool) -> None:
+    shared = SharedAir(Path(config.air_dir), config.node) if config.air_dir else None
+    air = shared or Air({config.node: Place()})
+    channels = shared.channels if shared else _LONE_ROUTER_CHANNELS
+    radios: list[Radio] = []
+    for wanted in config.radios:
+        if wanted.backend != "simulated":
+            from meshtune_agent.radios.discovery import open_radio  # loads pyroute2, which needs Linux
+
+            try:
+                real = await open_radio(wanted, Path(config.state_dir))
+                radios.append(DryRunRadio(real) if dry_run else real)
+                continue
+            except RadioError as error:
+                if not dry_run:
+                    raise
+                log.warning("simulating %s for this dry run: %s", wanted.interface, error)
+        info = simulated_info(
+            config.node, wanted.interface, channels, PARKED if radios else Setting(channels[0])
+        )
+        radios.append(SimulatedRadio(Hardware(air, config.node, info)))
+    log.info("%s manages %s", config.node, ", ".join(radio.name for radio in radios))
+    has_path = partial(shared.has_path, config.node) if shared else None
+    await Agent(config, radios, dry_run=dry_run, has_path=has_path).run()
