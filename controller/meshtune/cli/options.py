@@ -1,0 +1,99 @@
+"""Options that several commands share. Nothing heavy is imported here, so that `--help` is quick."""
+
+import math
+import re
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from meshtune.errors import InputError
+from meshtune.formats.defaults import DEFAULT_LINK_THRESHOLD_DBM, DEFAULT_RADIOS
+from meshtune.formats.text import no_such_channel, quoted
+from meshtune_agent.channels import ALL_CHANNELS, WIDTHS_MHZ, is_channel
+from meshtune_agent.config import MAX_RADIOS
+
+
+class ObjectiveName(StrEnum):
+    operative = "operative"
+    capacity = "capacity"
+
+
+def finite(value: float | None) -> float | None:
+    """Range checks let NaN through."""
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter("must be a number")
+    return value
+
+
+def _width(value: int | None) -> int | None:
+    if value is not None and value not in WIDTHS_MHZ:
+        raise typer.BadParameter(f"must be one of {', '.join(map(str, WIDTHS_MHZ))}")
+    return value
+
+
+Radios = Annotated[
+    int | None,
+    typer.Option(
+        "--radios",
+        metavar="N",
+        min=1,
+        max=MAX_RADIOS,
+        help=f"Radios on every node. Default: as the file says, or {DEFAULT_RADIOS}.",
+    ),
+]
+Channels = Annotated[
+    str | None,
+    typer.Option(
+        "--channels",
+        metavar="LIST",
+        help="Channels to use, such as 36,40,44,48 or 36-64,149. At 6 GHz, give the frequency in MHz. "
+        "Default: as the file says, or 36-48,149-165.",
+    ),
+]
+LinkThreshold = Annotated[
+    float | None,
+    typer.Option(
+        "--link-threshold",
+        metavar="DBM",
+        min=-150,
+        max=0,
+        callback=finite,
+        help="A pair is a link if it is this strong both ways. "
+        f"Default: {DEFAULT_LINK_THRESHOLD_DBM:g}, or to suit the spacing if only positions are known.",
+    ),
+]
+Width = Annotated[
+    int | None,
+    typer.Option("--width", metavar="MHZ", callback=_width, help="Channel width: 20 (default), 40 or 80."),
+]
+Gateways = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--gateway", metavar="NODE", help="A node with an uplink, in place of the file's. Repeatable."
+    ),
+]
+Objective = Annotated[
+    ObjectiveName,
+    typer.Option("--objective", help="What to maximise: operative links, or fairly shared capacity."),
+]
+Seed = Annotated[
+    int, typer.Option("--seed", metavar="N", min=0, max=2**32 - 1, help="Seed for the random choices.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of text.")]
+
+
+def parse_channels(text: str | None) -> tuple[int, ...] | None:
+    """The value of --channels, in order and without repeats."""
+    if text is None:
+        return None
+    channels: list[int] = []
+    for part in re.split(r"[,;\s]+", re.sub(r"\s*[-\u2013]\s*", "-", text).strip(",; ")):
+        if not re.fullmatch(r"[0-9]{1,5}(-[0-9]{1,5})?", part):
+            raise InputError(f"--channels: {quoted(part)} is not a channel; write a list such as 36,40,44,48")
+        ends = [int(end) for end in part.split("-")]
+        for end in ends:
+            if not is_channel(end):
+                raise InputError(f"--channels: {no_such_channel(end)}")
+        channels += [channel for channel in ALL_CHANNELS if min(ends) <= channel <= max(ends)]
+    return tuple(dict.fromkeys(channels))

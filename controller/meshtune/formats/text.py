@@ -1,0 +1,98 @@
+"""Bytes on disk to text, however they were saved, and users' text made safe to show."""
+
+import codecs
+import difflib
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from meshtune.errors import InputError
+
+MAX_FILE_BYTES = 64 * 2**20
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTAINERS = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed; unpack it first",
+}
+_UNSHOWABLE = {"Cc", "Cs", "Zl", "Zp"}
+_DIRECTION_OVERRIDES = {*map(chr, range(0x202A, 0x202F)), *map(chr, range(0x2066, 0x206A))}
+
+
+def read_text(path: Path, notes: list[str]) -> str:
+    """The file with plain line ends. A guess at its encoding is added to `notes`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(error.strerror) from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
+    for start, what in _CONTAINERS.items():
+        if data.startswith(start):
+            raise InputError(f"the file is {what}")
+    text = _decode(data, path.name, notes)
+    if "\0" in text:
+        raise InputError("not a text file")
+    # Joined files keep a mark inside, and DOS ended its files with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes, name: str, notes: list[str]) -> str:
+    declared = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if not declared and b"\0" in (start := data[:200]):
+        declared = "utf-16-le" if start[1::2].count(0) >= start[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(declared or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+    if declared:
+        raise InputError(f"line {line}: not valid {declared.removesuffix('-sig').upper()} text")
+    notes.append(
+        f"Line {line} of {name} is not UTF-8, so the file was read as Windows-1252. "
+        "If names look wrong, save it as UTF-8."
+    )
+    # Five bytes are unassigned there. Escapes keep names from other code pages distinct.
+    return data.decode("cp1252", errors="backslashreplace")
+
+
+def printable(text: str) -> str:
+    """The text on one line, with escapes for whatever a terminal would obey or a file could not hold."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in _UNSHOWABLE or character in _DIRECTION_OVERRIDES
+        else character
+        for character in text
+    )
+
+
+def quoted(text: str) -> str:
+    """A user's value, short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def no_such_node(name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name[:200], known, n=1)
+    return f"there is no node {quoted(name)}" + (f"; did you mean {quoted(close[0])}?" if close else "")
+
+
+def no_such_channel(channel: int) -> str:
+    return (
+        f"{channel} is not a Wi-Fi channel; use 1 to 13, a 5 GHz number such as 36, "
+        "or a 6 GHz frequency such as 5975"
+    )
