@@ -1,0 +1,76 @@
+"""`meshtune enrol`: credentials and a ready config for a router."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from meshtune.enrolment import CONFIG_DIR
+from meshtune.errors import InputError, OperationError
+
+
+def enrol(
+    node: Annotated[str | None, typer.Argument(help="The router's name.", show_default=False)] = None,
+    radio: Annotated[
+        list[str] | None, typer.Option(metavar="INTERFACE", help="A mesh interface to manage. Repeat it.")
+    ] = None,
+    gateway: Annotated[bool, typer.Option("--gateway", help="It reaches the broker without Wi-Fi.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where its files go.", show_default="./NODE")
+    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="End its login, and issue a new one.")] = False,
+    revoke: Annotated[bool, typer.Option("--revoke", help="End its login.")] = False,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="HOST", help="This host's address as routers see it. Needed the first time."),
+    ] = None,
+    mesh: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The mesh's name, the first time.", show_default="default"),
+    ] = None,
+    config_dir: Annotated[Path, typer.Option(metavar="DIR", help="Where the keys are kept.")] = CONFIG_DIR,
+) -> None:
+    """Give a router a login and a ready config. The first run sets up the broker and the controller too."""
+    # Imported here, or TLS and MQTT would slow the start of every other command.
+    from meshtune.enrolment.configs import router_url
+    from meshtune.enrolment.registry import Registry
+    from meshtune_agent.config import AgentConfig, RadioConfig
+
+    if revoke and (not node or radio or broker or replace):
+        raise InputError("--revoke takes a router's name alone: meshtune enrol roof --revoke")
+    if not revoke and (bool(node) != bool(radio) or not (node or broker)):
+        raise InputError("name a router and its mesh interfaces: meshtune enrol roof --radio mesh0")
+
+    with _explained(config_dir):
+        registry = Registry(config_dir)
+        wanted = registry.mesh_with(mesh, broker)
+        host = wanted.broker_hosts[0]
+        radios = tuple(map(RadioConfig, radio or ()))
+        agent = AgentConfig(node, radios, wanted.name, gateway=gateway) if node and radios else None
+
+        if wanted != registry.mesh() or not node:
+            registry.set_up(wanted)
+            print(
+                f"Set up mesh {wanted.name} in {registry.directory}. Routers connect to {router_url(host)}."
+            )
+        if agent:
+            kit = out or Path(agent.node)
+            registry.enrol(agent, host, kit, replace=replace)
+            print(f"Enrolled {node}. Its files are in {kit}; delete them here once they are on the router.")
+        elif node:
+            registry.revoke(node)
+            print(f"Revoked {node}.")
+    print("Reload Mosquitto for this to take effect: systemctl reload mosquitto")
+
+
+@contextmanager
+def _explained(config_dir: Path) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    except OSError as error:
+        hint = "; run as root, or name another directory" if isinstance(error, PermissionError) else ""
+        raise OperationError(f"{error.filename or config_dir}: {error.strerror}{hint}") from None

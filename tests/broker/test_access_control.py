@@ -1,0 +1,177 @@
+"""Real Mosquitto, with the shipped config and ACL and the credentials that enrolment issues."""
+
+import asyncio
+import signal
+from dataclasses import replace
+
+import aiomqtt
+import pytest
+
+from meshtune.enrolment.certificates import new_authority
+from meshtune_agent.broker import BrokerConfig
+from meshtune_agent.protocol import MAX_MESSAGE_BYTES, controller_topic, node_topic
+from tests.broker.mosquitto import Mosquitto
+from tests.enrolment import enrol_router, run_enrol
+from tests.support import free_port, wait_for
+
+MESH = "farm"
+
+
+class Site:
+    """Two routers and a controller. Only the listeners' addresses differ from what is shipped."""
+
+    def __init__(self, directory):
+        self.directory = directory
+        self.broker = Mosquitto(directory)
+        self.roof = self.enrol("roof", "--broker", "localhost", "--mesh", MESH)
+        self.barn = self.enrol("barn")
+        etc, local_port = directory / "etc", free_port()
+        self.controller = BrokerConfig(
+            f"mqtts://127.0.0.1:{local_port}",
+            "_controller",
+            password_file=str(etc / "controller/password"),
+            ca_file=str(etc / "ca.crt"),
+        )
+        shipped = (etc / "broker/mosquitto.conf").read_text()
+        self.broker.configure(
+            shipped.replace("listener 8883", f"listener {self.broker.port} 127.0.0.1").replace(
+                "listener 8884", f"listener {local_port}"
+            )
+        )
+
+    def enrol(self, node, *arguments):
+        login = enrol_router(self.directory, node, *arguments).broker
+        return replace(login, url=login.url.replace(":8883", f":{self.broker.port}"))
+
+    def reload(self):
+        self.broker.send_signal(signal.SIGHUP)
+        wait_for(lambda: "Reloading config" in self.broker.log(), "the reload")
+
+
+@pytest.fixture
+def site(tmp_path):
+    site = Site(tmp_path)
+    try:
+        site.broker.start()
+        yield site
+    finally:
+        site.broker.stop()
+
+
+def topic(node, kind):
+    return node_topic(MESH, node, kind)
+
+
+async def send(client, where, payload):
+    """The broker acknowledges a denied message too, so what is sent next is ordered after it."""
+    await client.publish(where, payload, qos=1)
+
+
+async def next_payload(client):
+    return (await asyncio.wait_for(anext(client.messages), 20)).payload
+
+
+async def refused(login, reason):
+    with pytest.raises(aiomqtt.MqttError, match=reason):
+        async with login.client("anyone"):
+            pass
+
+
+async def test_a_router_cannot_command_another_or_itself(site):
+    async with (
+        site.roof.client("r") as roof,
+        site.barn.client("b") as barn,
+        site.controller.client("c") as hub,
+    ):
+        await barn.subscribe(topic("barn", "command"))
+        await send(roof, topic("barn", "command"), "from roof")
+        await send(barn, topic("barn", "command"), "from barn")
+        await send(hub, topic("barn", "command"), "from the controller")
+        assert await next_payload(barn) == b"from the controller"
+
+
+@pytest.mark.parametrize("kind", ["report", "status"])
+async def test_a_router_cannot_pose_as_another(site, kind):
+    async with site.roof.client("barn") as roof, site.controller.client("c") as hub:
+        await hub.subscribe("#")
+        await send(roof, topic("barn", kind), "as barn")
+        await send(roof, controller_topic(MESH), "as a controller")
+        await send(roof, topic("roof", kind), "as itself")
+        assert await next_payload(hub) == b"as itself"
+
+
+async def test_a_router_hears_only_its_own_commands(site):
+    async with (
+        site.roof.client("r") as roof,
+        site.barn.client("b") as barn,
+        site.controller.client("c") as hub,
+    ):
+        await roof.subscribe([("#", 0), ("$SYS/#", 0)])
+        await send(barn, topic("barn", "report"), "barn's report")
+        await send(hub, topic("barn", "command"), "for barn")
+        await send(hub, controller_topic(MESH), "for controllers")
+        await send(hub, topic("roof", "command"), "for roof")
+        assert await next_payload(roof) == b"for roof"
+
+
+@pytest.mark.parametrize("client_id", ["barn", "b", "c", "_controller"])
+async def test_a_shared_client_id_throws_nobody_off(site, client_id):
+    async with site.barn.client("b") as barn, site.controller.client("c") as hub:
+        await barn.subscribe(topic("barn", "command"))
+        async with site.roof.client(client_id):
+            await send(hub, topic("barn", "command"), "still here")
+            assert await next_payload(barn) == b"still here"
+
+
+async def test_two_controllers_on_the_brokers_host_hear_each_other(site):
+    async with site.controller.client("live") as live, site.controller.client("dry") as dry:
+        await live.subscribe(controller_topic(MESH))
+        await send(dry, controller_topic(MESH), "hello")
+        assert await next_payload(live) == b"hello"
+
+
+async def test_only_a_routers_own_login_is_accepted(site):
+    for username in ("barn", "_controller", "stranger", None):
+        await refused(replace(site.roof, username=username), "Not authorized")
+    await refused(replace(site.controller, username=None), "Not authorized")
+
+
+async def test_a_router_trusts_only_its_own_authority(site, tmp_path):
+    (tmp_path / "other.crt").write_text(new_authority().certificate_pem)
+    await refused(replace(site.roof, ca_file=str(tmp_path / "other.crt")), "CERTIFICATE_VERIFY_FAILED")
+
+
+async def test_the_largest_message_passes_and_a_larger_one_does_not(site):
+    async with site.controller.client("c") as hub:
+        await hub.subscribe(topic("+", "report"))
+        with pytest.raises(aiomqtt.MqttError):
+            async with site.barn.client("b") as barn:
+                await barn.publish(topic("barn", "report"), b"x" * (MAX_MESSAGE_BYTES + 1024))
+                await next_payload(barn)
+        async with site.roof.client("r") as roof:
+            await send(roof, topic("roof", "report"), b"x" * MAX_MESSAGE_BYTES)
+        assert len(await next_payload(hub)) == MAX_MESSAGE_BYTES
+
+
+async def test_a_reload_admits_a_new_router_and_ends_a_revoked_ones_session(site):
+    async with site.barn.client("b") as barn:
+        await barn.subscribe(topic("barn", "command"))
+        with pytest.raises(aiomqtt.MqttError, match="Disconnected"):
+            async with site.roof.client("r") as roof:
+                shed = site.enrol("shed")
+                run_enrol(site.directory, "roof", "--revoke")
+                site.reload()
+                await next_payload(roof)
+        await refused(site.roof, "Not authorized")
+        async with shed.client("s"), site.controller.client("c") as hub:
+            await send(hub, topic("barn", "command"), "undisturbed")
+        assert await next_payload(barn) == b"undisturbed"
+
+
+async def test_routers_keep_working_when_the_broker_gains_an_address(site):
+    run_enrol(site.directory, "--broker", "hub.example")
+    site.reload()
+    async with site.roof.client("r") as roof, site.controller.client("c") as hub:
+        await hub.subscribe(topic("roof", "report"))
+        await send(roof, topic("roof", "report"), "hello")
+        assert await next_payload(hub) == b"hello"
