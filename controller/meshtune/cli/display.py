@@ -28,18 +28,17 @@ def print_notes(notes: Iterable[str]) -> None:
         stderr.print(f"note: {printable(note)}", style="yellow", soft_wrap=True)
 
 
-def plain_table(*headings: str, left: int = 1) -> Table:
+def plain_table(*headings: str, left: int = 1, rows: Iterable[Iterable[str]] = ()) -> Table:
     """The first `left` columns hold text, and the rest numbers. Pass users' text through `printable`."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for at, heading in enumerate(headings):
         table.add_column(heading, justify="left" if at < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
     return table
 
 
 def print_comparison(before: "Plan", after: "Plan", titles: tuple[str, str] = ("Before", "After")) -> None:
     from meshtune.formats.plan_tables import comparison_rows
 
-    table = plain_table("", *titles, "Gain")
-    for row in comparison_rows(before, after):
-        table.add_row(*row)
-    stdout.print(table)
+    stdout.print(plain_table("", *titles, "Gain", rows=comparison_rows(before, after)))

@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from meshtune.cli.plan import plan
 from meshtune.errors import InputError, OperationError
 from meshtune_agent.config_file import ConfigError
 
@@ -13,6 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(plan)
 
 
 @app.callback()

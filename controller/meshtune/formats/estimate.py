@@ -120,7 +120,7 @@ def _from_topology(survey: Survey, levels: Levels, positions: Floats | None) -> 
         estimated |= dict.fromkeys(weak, WORKING_LINK_DBM)
         survey.notes.append(
             f"Raised {counted(len(weak), 'long link')} to {WORKING_LINK_DBM:g} dBm, "
-            "since the file shows them in use."
+            "as the least for a link that is in use."
         )
     return estimated | {(b, a): level for (a, b), level in estimated.items()}
 

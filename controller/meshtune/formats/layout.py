@@ -10,9 +10,10 @@ import numpy as np
 from meshtune.planning.network import Network
 from meshtune.planning.propagation import Floats, Indices
 
+# Six of Okabe and Ito's colours, and six that stay as far apart under each kind of colour blindness.
 PALETTE = (
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00",
-    "#332288", "#882255", "#999933", "#117733", "#aa4499", "#555555",
+    "#773311", "#aacc77", "#554466", "#9977ff", "#4433aa", "#ee2255",
 )  # fmt: skip
 
 _USUAL_LINK_M = 25.0

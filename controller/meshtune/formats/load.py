@@ -19,7 +19,6 @@ from meshtune.planning.network import Network, Node, Radio, identical_radios
 from meshtune.planning.propagation import Propagation
 from meshtune.planning.sinr import reachable_links
 from meshtune_agent.channels import (
-    ALL_CHANNELS,
     Band,
     band_of,
     bonded_channels,
@@ -139,7 +138,7 @@ def _network(
     offered = _offered_channels(survey, asked_channels)
     pins = sorted({radio.pinned for own in fitted for radio in own if radio.pinned} - set(offered))
     if pins and (asked_channels or survey.channels):
-        fitted = [tuple(_barred_from(pins, radio) for radio in own) for own in fitted]
+        fitted = [tuple(_kept_to(offered, radio) for radio in own) for own in fitted]
     channels = (*offered, *pins)
     bands = [band_of(channel) for channel in channels]
     propagation = estimate_propagation(survey, list(dict.fromkeys(bands)))
@@ -169,11 +168,11 @@ def _network(
     )
 
 
-def _barred_from(channels: list[int], radio: Radio) -> Radio:
+def _kept_to(offered: tuple[int, ...], radio: Radio) -> Radio:
     """A pin outside the operator's list of channels does not open that channel to other radios."""
     if radio.pinned:
         return radio
-    return replace(radio, channels=frozenset(filter(radio.allows, ALL_CHANNELS)).difference(channels))
+    return replace(radio, channels=frozenset(filter(radio.allows, offered)))
 
 
 def _differs(router: Router, radios: tuple[Radio, ...]) -> bool:
@@ -219,10 +218,10 @@ def _warnings(network: Network, threshold_dbm: float | None) -> list[str]:
             if threshold_dbm is None
             else f" at {threshold_dbm:g} dBm; a lower --link-threshold admits more"
         )
-        found.append(f"{counted(alone, 'node')} of {len(network.nodes):,} with no radio link{advice}.")
+        found.append(f"Found no radio link for {alone:,} of {counted(len(network.nodes), 'node')}{advice}.")
     if len(weak := np.flatnonzero(~reachable_links(network))):
         found.append(
-            f"{counted(len(weak), 'link')} too weak to be operative on any channel, "
+            f"Found {counted(len(weak), 'link')} too weak to be operative on any channel, "
             f"such as {network.link_name(weak[0])}."
         )
     return found

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from meshtune.planning.plan import Plan
 
 
@@ -39,18 +41,23 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 def plan_summary(plan: Plan) -> dict[str, Any]:
     return {
         "links": len(plan.network.links),
-        "operative": plan.operative_count,
+        **plan_measures(plan),
         "upper_bound": int(plan.upper_bound),
         "proven_optimal": bool(plan.proven_optimal),
+    }
+
+
+def plan_measures(plan: Plan) -> dict[str, Any]:
+    return {
+        "operative": plan.operative_count,
         "mean_capacity_mbps": _rounded(plan.mean_capacity_mbps),
         "p10_capacity_mbps": _rounded(p10_capacity_mbps(plan)),
     }
 
 
 def p10_capacity_mbps(plan: Plan) -> float:
-    """Nine links in ten have at least this much."""
-    ranked = sorted(plan.capacity_mbps.tolist())
-    return float(ranked[len(ranked) // 10]) if ranked else 0.0
+    """The tenth percentile of the links' capacities."""
+    return float(np.percentile(plan.capacity_mbps, 10)) if len(plan.capacity_mbps) else 0.0
 
 
 def _rounded(value: float) -> float | None:

@@ -39,6 +39,25 @@ def comparison_rows(before: Plan, after: Plan) -> list[tuple[str, str, str, str]
     return rows
 
 
+def explanation(plan: Plan) -> str:
+    """What the measures mean, and how far the plan may be from the best."""
+    network = plan.network
+    weighted = len(set(network.weights.tolist())) > 1
+    if plan.operative_count == plan.upper_bound:
+        bound = " No plan has more."
+    elif plan.proven_optimal:
+        bound = " No plan has more of them by weight."
+    else:
+        bound = (
+            f" No plan has more than {plan.upper_bound:,}." if plan.upper_bound < len(network.links) else ""
+        )
+    return (
+        f"A link is operative if its SINR reaches {network.sinr_threshold_db:g} dB with every radio sending."
+        f"{bound} Capacity is a model's estimate with every link busy; the mean is geometric"
+        f"{', and weighted' if weighted else ''}."
+    )
+
+
 def channels_in_use(plan: Plan) -> list[int]:
     return sorted({channel for channels in plan.assignment for channel in channels if channel is not None})
 

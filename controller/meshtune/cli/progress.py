@@ -1,0 +1,66 @@
+"""Solving with a progress bar, where Ctrl-C gives the best plan so far."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import replace
+
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+from meshtune.cli.display import stderr
+from meshtune.planning.network import Network
+from meshtune.planning.plan import Plan
+from meshtune.planning.request import Request, SolverName
+from meshtune.planning.solve import solve
+
+_QUIET_S = 1.0
+_LOG_EVERY_S = 10.0
+
+
+def solve_with_progress(network: Network, solver: SolverName, request: Request) -> tuple[Plan, bool]:
+    """The plan, and whether the search was cut short."""
+    stop = threading.Event()
+    bar = Progress(
+        "{task.description}",
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        console=stderr,
+        transient=True,
+        disable=not stderr.is_terminal,
+        redirect_stdout=False,
+    )
+    task = bar.add_task("Planning (Ctrl-C keeps the best so far)", total=None, visible=False)
+    request = replace(request, stop=stop, progress=lambda share: bar.update(task, completed=share, total=1.0))
+    # Python runs signal handlers in the main thread only, so compiled code must not hold that one.
+    with bar, _interrupt_sets(stop), ThreadPoolExecutor(1) as pool:
+        solving = pool.submit(solve, network, solver, request)
+        started, logged_s = time.monotonic(), 0.0
+        while not wait([solving], timeout=0.1).done:
+            elapsed_s = time.monotonic() - started
+            bar.update(task, visible=elapsed_s > _QUIET_S)
+            if stop.is_set():
+                bar.update(task, description="Stopping (Ctrl-C again quits)")
+            if bar.disable and elapsed_s >= logged_s + _LOG_EVERY_S:
+                logged_s = elapsed_s
+                stderr.print(f"Planning: {bar.tasks[0].completed:.0%} after {elapsed_s:.0f} s")
+    return solving.result(), stop.is_set()
+
+
+@contextmanager
+def _interrupt_sets(stop: threading.Event) -> Iterator[None]:
+    def interrupted(*_: object) -> None:
+        if stop.is_set():
+            stderr.show_cursor()
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
+        stop.set()
+
+    previous = signal.signal(signal.SIGINT, interrupted)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
