@@ -1,0 +1,46 @@
+"""Running OpenWrt's commands. Their output holds Wi-Fi keys, so it is never quoted in an error."""
+
+import asyncio
+import contextlib
+from dataclasses import dataclass
+
+from meshtune_agent.radios.interface import RadioError
+
+TIMEOUT_S = 15.0
+
+
+@dataclass(frozen=True, repr=False)
+class Outcome:
+    status: int
+    output: str
+    complaint: str
+
+
+async def attempt(*command: str) -> Outcome:
+    pipe = asyncio.subprocess.PIPE
+    try:
+        process = await asyncio.create_subprocess_exec(
+            *command, stdin=asyncio.subprocess.DEVNULL, stdout=pipe, stderr=pipe
+        )
+    except OSError as error:
+        raise RadioError(f"cannot run {command[0]}: {error.strerror}") from None
+    try:
+        async with asyncio.timeout(TIMEOUT_S):
+            output, complaint = await process.communicate()
+            return Outcome(
+                await process.wait(), *(text.decode(errors="replace") for text in (output, complaint))
+            )
+    except TimeoutError:
+        raise RadioError(f"`{' '.join(command)}` did not finish in {TIMEOUT_S:g} s; see logread") from None
+    finally:
+        if process.returncode is None:
+            with contextlib.suppress(ProcessLookupError):
+                process.kill()
+
+
+async def run(*command: str) -> str:
+    outcome = await attempt(*command)
+    if outcome.status:
+        reason = outcome.complaint.strip().partition("\n")[0] or f"exit status {outcome.status}"
+        raise RadioError(f"`{' '.join(command)}` failed: {reason}")
+    return outcome.output
