@@ -5,13 +5,14 @@ usage: build_bundle.py [FILE]     (default: dist/meshtune-agent.pyz)
 The libraries come from the environment that runs this script. The same inputs give the same bytes.
 """
 
-import modulefinder
+import ast
 import py_compile
 import sys
 import tempfile
 import zipfile
 from collections.abc import Iterator
 from importlib import metadata
+from importlib.util import resolve_name
 from pathlib import Path
 
 AGENT = Path(__file__).resolve().parent
@@ -61,13 +62,31 @@ def _stage_sources(stage: Path) -> None:
     (stage / "pyroute2/__init__.py").write_text(PYROUTE2_INIT)
 
 
-def _imported(stage: Path) -> list[Path]:
-    """Every file of the agent, and each library file that an import statement leads to from there."""
-    finder = modulefinder.ModuleFinder([str(stage)])
-    for source in sorted((stage / "meshtune_agent").rglob("*.py")):
-        finder.import_hook(".".join(source.relative_to(stage).with_suffix("").parts))
-    files = (getattr(module, "__file__", None) for module in finder.modules.values())
-    return [Path(file) for file in set(files) if file]
+def _imported(stage: Path) -> set[Path]:
+    """Every file of the agent, and each library file that an import statement leads to from there.
+
+    Not with modulefinder, which takes `from .types import ...` for the standard library's module.
+    """
+    found: set[Path] = set()
+    waiting = list((stage / "meshtune_agent").rglob("*.py"))
+    while waiting:
+        if (source := waiting.pop()) in found or not source.is_file():
+            continue
+        found.add(source)
+        waiting += [stage / package / "__init__.py" for package in source.relative_to(stage).parents]
+        for module in _modules_named(source, ".".join(source.parent.relative_to(stage).parts)):
+            path = stage.joinpath(*module.split("."))
+            waiting += [path.with_suffix(".py"), path / "__init__.py"]
+    return found
+
+
+def _modules_named(source: Path, package: str) -> Iterator[str]:
+    for node in ast.walk(ast.parse(source.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
 
 
 def _bytecode(source: Path, name: str) -> bytes:
