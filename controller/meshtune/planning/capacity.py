@@ -17,28 +17,34 @@ from meshtune.planning.propagation import Floats, Indices
 NO_CHANNEL = -1
 
 
-def link_capacity_mbps(network: Network, link_channels: Indices) -> Floats:
-    """Both directions together; zero for a link with NO_CHANNEL."""
-    contention = contention_of(network)
-    up = np.flatnonzero(link_channels != NO_CHANNEL)
-    channels, weights = link_channels[up], network.weights[up, None]
-    radios = network.links[up], channels[:, None]
+class Airtime:
+    """How the air is shared out, given the index of each link's channel, or NO_CHANNEL."""
 
-    load, squared_load = np.zeros((2, *network.noise_mw.shape))
-    np.add.at(load, radios, weights)
-    np.add.at(squared_load, radios, weights**2)
-    push = np.divide(squared_load, load, out=np.zeros_like(load), where=load > 0)
+    def __init__(self, network: Network, link_channels: Indices) -> None:
+        contention = contention_of(network)
+        up = np.flatnonzero(link_channels != NO_CHANNEL)
+        channels, weights = link_channels[up], network.weights[up, None]
+        radios = network.links[up], channels[:, None]
 
-    crowd = np.zeros(len(network.links))
-    for band, rivals in enumerate(contention.rivals):
-        pushed = rivals.costs * push[rivals.nodes, np.repeat(link_channels, np.diff(rivals.starts))]
-        in_band = contention.band[link_channels] == band
-        crowd[in_band] = np.add.reduceat(pushed, rivals.starts[:-1])[in_band]
+        # (nodes, channels): the sum of the weights of a radio's links, and of their squares.
+        self.load, self.squared_load = np.zeros((2, *network.noise_mw.shape))
+        np.add.at(self.load, radios, weights)
+        np.add.at(self.squared_load, radios, weights**2)
+        self.push = push_of(self.load, self.squared_load)
 
-    turns = push[radios] * weights / load[radios]
-    capacity = np.zeros(len(network.links))
-    capacity[up] = (contention.solo_mbps[up, :, channels] * turns).sum(axis=1) / crowd[up]
-    return capacity
+        self.crowd = np.zeros(network.carries.shape)  # (links, channels)
+        for (_, columns), rivals in zip(network.bands, contention.rivals, strict=True):
+            self.crowd[:, columns] = rivals @ self.push[:, columns]
+
+        turns = self.push[radios] * weights / self.load[radios]
+        sent_mbps = (contention.solo_mbps[up, :, channels] * turns).sum(axis=1)
+        self.capacity_mbps = np.zeros(len(network.links))  # both directions together
+        self.capacity_mbps[up] = sent_mbps / self.crowd[up, channels]
+
+
+def push_of(load: Floats, squared_load: Floats) -> Floats:
+    """How hard a radio contends: the mean weight of its links, itself weighted. Zero without links."""
+    return np.divide(squared_load, load, out=np.zeros_like(load), where=load > 0)
 
 
 def fair_mean_mbps(capacity_mbps: Floats, weights: Floats) -> float:

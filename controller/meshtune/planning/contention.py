@@ -1,13 +1,16 @@
 """What a link's capacity depends on before any channel is chosen: its rates, and who gets in its way."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
 from meshtune.planning.network import Network
-from meshtune.planning.propagation import Floats, Indices, Propagation, to_dbm, to_mw
+from meshtune.planning.propagation import Floats, Propagation, to_dbm, to_mw
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # 802.11n, one stream, 20 MHz: the SNR that each of MCS 0 to 7 needs, and its rate. Rate control averages
 # over fading, so rates in between are interpolated. The first two points keep a hopeless link above zero.
@@ -16,12 +19,15 @@ _RATE_MBPS = (0.01, 0.5, 6.5, 13.0, 19.5, 26.0, 39.0, 52.0, 58.5, 65.0)
 _MAC_EFFICIENCY = 0.7
 _LEAST_FREE_SHARE = 0.02  # CSMA wins a turn now and then, even on a channel that others keep busy
 
-_CARRIER_SENSE_MW = float(to_mw(-82.0))
+# A radio defers to a frame of -82 dBm. Fading and adding up make it defer to fainter ones some of the time.
+_CARRIER_SENSE_DBM = (-87.0, -82.0)
 _FAINTEST_MW = float(to_mw(-90.0))
-# A sender that takes turns costs 1. A hidden one costs this, times the share of the rate that it ruins.
-_HIDDEN_COST = 3.0
-# The least that it ruins if the receiver hears it: a receiver locked onto one preamble misses the next.
-_LOCK_ON_LOSS = 0.5
+
+# What a third radio costs a link, where each of the link's own two costs 1. One that the sender hears takes
+# turns with it, and now and then starts in the same slot. A hidden one starts at any time.
+_TURN_COST = 0.6
+_COLLISION_COST = 1.5
+_HIDDEN_COST = 8.0
 _NEGLIGIBLE_COST = 0.05
 
 _MAX_PAIRS = 8_000_000  # of a link and a router near it; a denser mesh counts only the loudest routers
@@ -29,19 +35,10 @@ _BLOCK_LINKS = 512
 
 
 @dataclass(frozen=True, eq=False)
-class Rivals:
-    """A sparse (links, nodes) matrix for one band: the turns that a link loses to a sender on its channel."""
-
-    starts: Indices  # (links + 1,): where each link's entries begin
-    nodes: NDArray[np.int32]
-    costs: NDArray[np.float32]
-
-
-@dataclass(frozen=True, eq=False)
 class Contention:
     solo_mbps: Floats  # (links, 2, channels): what each end could send if the rest of the mesh were silent
-    band: Indices  # (channels,): index into `rivals`
-    rivals: tuple[Rivals, ...]
+    # For each of the network's bands, (links, nodes): what it costs the link if the node is on its channel.
+    rivals: tuple["csr_array", ...]
 
 
 _known: WeakKeyDictionary[Network, Contention] = WeakKeyDictionary()
@@ -50,11 +47,8 @@ _known: WeakKeyDictionary[Network, Contention] = WeakKeyDictionary()
 def contention_of(network: Network) -> Contention:
     """Worked out once for each network, since every plan for it needs the same."""
     if network not in _known:
-        band = np.zeros(len(network.channels), dtype=np.int64)
-        for index, (_, columns) in enumerate(network.bands):
-            band[columns] = index
         rivals = tuple(_rivals(network, propagation, columns) for propagation, columns in network.bands)
-        _known[network] = Contention(solo_mbps(network), band, rivals)
+        _known[network] = Contention(solo_mbps(network), rivals)
     return _known[network]
 
 
@@ -69,7 +63,7 @@ def _rate_mbps(sinr: Floats) -> Floats:
     return np.asarray(np.interp(to_dbm(sinr), _SNR_DB, _RATE_MBPS))
 
 
-def _rivals(network: Network, propagation: Propagation, columns: list[int]) -> Rivals:
+def _rivals(network: Network, propagation: Propagation, columns: list[int]) -> "csr_array":
     from scipy.sparse import csr_array  # slow to import, and not every command reports capacity
 
     size = len(network.nodes)
@@ -93,14 +87,16 @@ def _rivals(network: Network, propagation: Propagation, columns: list[int]) -> R
         counts.append(np.bincount(near.row[matters], minlength=len(a)))
         nodes.append(near.col[matters].astype(np.int32))
         costs.append(cost[matters].astype(np.float32))
-    return Rivals(np.concatenate(counts).cumsum(), np.concatenate(nodes), np.concatenate(costs))
+    starts = np.concatenate(counts).cumsum(dtype=np.int32)
+    return csr_array((np.concatenate(costs), np.concatenate(nodes), starts), (len(network.links), size))
 
 
 def _cost(at_sender_mw: Floats, at_receiver_mw: Floats, signal_mw: Floats, noise_mw: Floats) -> Floats:
     """What a third radio costs one direction of a link, given its power at the two ends."""
-    loss = 1 - _rate_mbps(signal_mw / (noise_mw + at_receiver_mw)) / _rate_mbps(signal_mw / noise_mw)
-    loss = np.maximum(loss, _LOCK_ON_LOSS * (at_receiver_mw >= _CARRIER_SENSE_MW))
-    return np.where(at_sender_mw >= _CARRIER_SENSE_MW, 1.0, _HIDDEN_COST * loss)
+    rate_lost = 1 - _rate_mbps(signal_mw / (noise_mw + at_receiver_mw)) / _rate_mbps(signal_mw / noise_mw)
+    ruined = rate_lost**3  # the share of overlapping frames; rate control rides out mild interference
+    heard = np.interp(to_dbm(at_sender_mw), _CARRIER_SENSE_DBM, (0.0, 1.0))
+    return np.asarray(heard * (_TURN_COST + _COLLISION_COST * ruined) + (1 - heard) * _HIDDEN_COST * ruined)
 
 
 def _floor_mw(propagation: Propagation, links: int) -> float:

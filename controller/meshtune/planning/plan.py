@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from meshtune.planning.capacity import NO_CHANNEL, fair_mean_mbps, link_capacity_mbps
-from meshtune.planning.link_choice import spread_links
+from meshtune.planning.capacity import NO_CHANNEL, Airtime, fair_mean_mbps
+from meshtune.planning.link_choice import balance_links, spread_links
 from meshtune.planning.network import Assignment, Network
 from meshtune.planning.propagation import Flags, Floats, Indices, to_dbm
 from meshtune.planning.request import Objective, Solution
@@ -32,7 +32,7 @@ class Plan:
     @cached_property
     def capacity_mbps(self) -> Floats:
         """The estimated capacity of each link; zero for a broken one."""
-        return link_capacity_mbps(self.network, self.link_channels)
+        return Airtime(self.network, self.link_channels).capacity_mbps
 
     @property
     def mean_capacity_mbps(self) -> float:
@@ -58,7 +58,7 @@ def score(network: Network, solution: Solution | Assignment, objective: Objectiv
     shared = shared_channels(network, in_use)
     sinr = np.where(shared, directed_sinr(network, in_use).min(axis=1), -1.0)  # equation 10
     if objective == "capacity":
-        chosen = spread_links(network, shared)
+        chosen = balance_links(network, shared)
     elif solution.link_channels is None:
         chosen = spread_links(network, shared & (sinr == sinr.max(axis=1, keepdims=True)))
     else:
