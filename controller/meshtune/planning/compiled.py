@@ -14,6 +14,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+KERNEL_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^from meshtune\.([\w.]+) import", re.MULTILINE)
 
@@ -37,7 +39,7 @@ def kernel(function: Function) -> Function:
     In exchange it counts no references, which with tuples of arrays would cost more than the work.
     """
     # register_jitable leaves the function itself plain Python, so that a test can call it.
-    return cast(Function, numba.extending.register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(Function, numba.extending.register_jitable(**KERNEL_OPTIONS)(function))
 
 
 @cache

@@ -1,0 +1,67 @@
+"""How much search is left: a count of moves or, under a time limit, the clock."""
+
+import time
+from collections.abc import Iterator
+
+from meshtune.planning.request import Request
+
+# Per chain, at an effort of 1.
+_BASE_MOVES = 400_000
+_MOVES_PER_LINK = 2_000
+# Used only to decide on the number of restarts under a time limit.
+_NOMINAL_MOVES_PER_S = 800_000
+
+
+class Budget:
+    def __init__(self, request: Request, links: int, started: float) -> None:
+        self._request = request
+        self._spent = 0.0
+        self._deadline = None if request.time_limit_s is None else started + request.time_limit_s
+        if self._deadline is None:
+            base = _BASE_MOVES * min(links / 30, 1) ** 2
+            self.moves = request.effort * (base + _MOVES_PER_LINK * links)
+        else:
+            self.moves = max(self._deadline - time.monotonic(), 0) * _NOMINAL_MOVES_PER_S
+
+    @property
+    def stopped(self) -> bool:
+        return self._request.stop is not None and self._request.stop.is_set()
+
+    @property
+    def share_left(self) -> float:
+        return 1 - self._spent
+
+    def set_aside(self, seconds: float) -> None:
+        """Leave time for work that follows the search."""
+        if self._deadline is not None:
+            self._deadline -= seconds
+
+    def rounds(self, share: float, moves: int) -> Iterator[tuple[float, float, int]]:
+        """Spend a share of the whole in rounds of at most so many moves.
+
+        Yields how far through the share each round starts and ends, 0 to 1, and its moves.
+        """
+        before, self._spent = self._spent, self._spent + share
+        if self._deadline is None:
+            rounds = _counted(round(share * self.moves), moves)
+        else:
+            rounds = _timed((self._deadline - time.monotonic()) * share / (1 - before), moves)
+        for start, end, count in rounds:
+            if self.stopped:
+                return
+            yield start, end, count
+            if self._request.progress:
+                self._request.progress(min(before + share * end, 1.0))
+
+
+def _counted(total: int, most: int) -> Iterator[tuple[float, float, int]]:
+    for done in range(0, total, most):
+        moves = min(most, total - done)
+        yield done / total, (done + moves) / total, moves
+
+
+def _timed(seconds: float, most: int) -> Iterator[tuple[float, float, int]]:
+    started = time.monotonic()
+    moves = max(1, min(most, int(seconds * _NOMINAL_MOVES_PER_S / 20)))
+    while (elapsed := time.monotonic() - started) < seconds:
+        yield elapsed / seconds, elapsed / seconds, moves
