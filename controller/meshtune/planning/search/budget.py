@@ -10,18 +10,20 @@ _BASE_MOVES = 400_000
 _MOVES_PER_LINK = 2_000
 # Used only to decide on the number of restarts under a time limit.
 _NOMINAL_MOVES_PER_S = 800_000
+_FEWEST_TIMED_ROUNDS = 30
 
 
 class Budget:
-    def __init__(self, request: Request, links: int, started: float) -> None:
+    def __init__(self, request: Request, links: int, move_effort: float, started: float) -> None:
         self._request = request
         self._spent = 0.0
+        self._moves_per_s = _NOMINAL_MOVES_PER_S / move_effort
         self._deadline = None if request.time_limit_s is None else started + request.time_limit_s
         if self._deadline is None:
             base = _BASE_MOVES * min(links / 30, 1) ** 2
-            self.moves = request.effort * (base + _MOVES_PER_LINK * links)
+            self.moves = request.effort * (base + _MOVES_PER_LINK * links) / move_effort
         else:
-            self.moves = max(self._deadline - time.monotonic(), 0) * _NOMINAL_MOVES_PER_S
+            self.moves = max(self._deadline - time.monotonic(), 0) * self._moves_per_s
 
     @property
     def stopped(self) -> bool:
@@ -45,7 +47,8 @@ class Budget:
         if self._deadline is None:
             rounds = _counted(round(share * self.moves), moves)
         else:
-            rounds = _timed((self._deadline - time.monotonic()) * share / (1 - before), moves)
+            seconds = (self._deadline - time.monotonic()) * share / (1 - before)
+            rounds = _timed(seconds, max(1, min(moves, int(seconds * self._moves_per_s / _FEWEST_TIMED_ROUNDS))))
         for start, end, count in rounds:
             if self.stopped:
                 return
@@ -60,8 +63,7 @@ def _counted(total: int, most: int) -> Iterator[tuple[float, float, int]]:
         yield done / total, (done + moves) / total, moves
 
 
-def _timed(seconds: float, most: int) -> Iterator[tuple[float, float, int]]:
+def _timed(seconds: float, moves: int) -> Iterator[tuple[float, float, int]]:
     started = time.monotonic()
-    moves = max(1, min(most, int(seconds * _NOMINAL_MOVES_PER_S / 20)))
     while (elapsed := time.monotonic() - started) < seconds:
         yield elapsed / seconds, elapsed / seconds, moves

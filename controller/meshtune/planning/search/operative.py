@@ -27,6 +27,7 @@ def _advance(tally: OperativeTally, mesh: Mesh, chain: Chain, stint: Stint) -> N
 class OperativeLinks:
     hot = 0.3
     cold = 0.07
+    move_effort = 1.0
     advance = staticmethod(_advance)
 
     def __init__(self, network: Network) -> None:

@@ -13,8 +13,10 @@ from meshtune.planning.plan import Plan, score
 from meshtune.planning.propagation import Flags
 from meshtune.planning.request import Request, Solution
 from meshtune.planning.search.budget import Budget
+from meshtune.planning.search.capacity import FairCapacity
 from meshtune.planning.search.chain import Tuning, as_assignment, as_tuning, lay_out
 from meshtune.planning.search.objective import Objective
+from meshtune.planning.search.operative import OperativeLinks
 from meshtune.planning.search.schedule import Schedule
 from meshtune.planning.solvers import paper
 
@@ -29,7 +31,7 @@ def solve(network: Network, request: Request) -> Solution:
         return Solution(_only(network, request, np.zeros(network.noise_mw.shape, dtype=np.bool_)))
     judge = _Judge(network, request)
     greedy = paper.solve(network, replace(request, progress=None)).assignment
-    budget = Budget(request, len(network.links), started)
+    budget = Budget(request, len(network.links), judge.objective.move_effort, started)
     scoring_from = time.monotonic()
     starts = [judge.score(greedy)]
     budget.set_aside(4 * (time.monotonic() - scoring_from))
@@ -61,9 +63,7 @@ class _Judge:
 
 
 def _objective(network: Network, request: Request) -> Objective:
-    from meshtune.planning.search.operative import OperativeLinks
-
-    return OperativeLinks(network)
+    return FairCapacity(network) if request.objective == "capacity" else OperativeLinks(network)
 
 
 def _search(judge: _Judge, budget: Budget, starts: list[Plan]) -> Plan:
