@@ -1,6 +1,7 @@
 import pytest
 
 from tests.broker.mosquitto import Mosquitto
+from tests.broker.site import Site
 
 
 @pytest.fixture
@@ -11,3 +12,9 @@ def mosquitto(tmp_path):
         yield broker
     finally:
         broker.stop()
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Site(tmp_path) as site:
+        yield site

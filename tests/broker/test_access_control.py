@@ -1,61 +1,15 @@
-"""Real Mosquitto, with the shipped config and ACL and the credentials that enrolment issues."""
+"""What the shipped broker config and ACL let each login do."""
 
 import asyncio
-import signal
 from dataclasses import replace
 
 import aiomqtt
 import pytest
 
 from meshtune.enrolment.certificates import new_authority
-from meshtune_agent.broker import BrokerConfig
 from meshtune_agent.protocol import MAX_MESSAGE_BYTES, controller_topic, node_topic
-from tests.broker.mosquitto import Mosquitto
-from tests.enrolment import enrol_router, run_enrol
-from tests.support import free_port, wait_for
-
-MESH = "farm"
-
-
-class Site:
-    """Two routers and a controller. Only the listeners' addresses differ from what is shipped."""
-
-    def __init__(self, directory):
-        self.directory = directory
-        self.broker = Mosquitto(directory)
-        self.roof = self.enrol("roof", "--broker", "localhost", "--mesh", MESH)
-        self.barn = self.enrol("barn")
-        etc, local_port = directory / "etc", free_port()
-        self.controller = BrokerConfig(
-            f"mqtts://127.0.0.1:{local_port}",
-            "_controller",
-            password_file=str(etc / "controller/password"),
-            ca_file=str(etc / "ca.crt"),
-        )
-        shipped = (etc / "broker/mosquitto.conf").read_text()
-        self.broker.configure(
-            shipped.replace("listener 8883", f"listener {self.broker.port} 127.0.0.1").replace(
-                "listener 8884", f"listener {local_port}"
-            )
-        )
-
-    def enrol(self, node, *arguments):
-        login = enrol_router(self.directory, node, *arguments).broker
-        return replace(login, url=login.url.replace(":8883", f":{self.broker.port}"))
-
-    def reload(self):
-        self.broker.send_signal(signal.SIGHUP)
-        wait_for(lambda: "Reloading config" in self.broker.log(), "the reload")
-
-
-@pytest.fixture
-def site(tmp_path):
-    site = Site(tmp_path)
-    try:
-        site.broker.start()
-        yield site
-    finally:
-        site.broker.stop()
+from tests.broker.site import MESH
+from tests.enrolment import run_enrol
 
 
 def topic(node, kind):
