@@ -11,9 +11,10 @@ file, which covers crashes and power cuts.
 
 Rejoining, led by the router after `lost_after_s` without the broker:
 
-    IDLE --a neighbour is missing--> SEARCHING --evidence--> VISITING --broker answers--> IDLE, staying there
+    IDLE --a neighbour is missing--> SCANNING --evidence--> VISITING --broker answers--> IDLE, staying there
 
-A visit that does not bring the broker back within `visit_s` ends through REVERTING.
+A visit that does not bring the broker back within `visit_s` ends through REVERTING. A scan that the controller
+asks for also passes through SCANNING, and never leads to a visit.
 """
 
 import math
@@ -107,7 +108,7 @@ class NodeMachine:
         self._online = online
         self._rejoin = None
         visit_is_tuned = self.phase is Phase.VISITING and self.deadline_s < math.inf
-        if self.phase in (Phase.IDLE, Phase.SEARCHING) or visit_is_tuned:
+        if self.phase is Phase.IDLE or visit_is_tuned:
             return self._rest(now_s)
         return []
 
@@ -130,7 +131,7 @@ class NodeMachine:
                 return self._revert()
             case Phase.REVERTING:
                 return self._tune(Phase.REVERTING, self._way_back)
-            case Phase.SEARCHING:
+            case Phase.SCANNING:
                 return self._rest(now_s)
 
     def on_tuned(self, ticket: int, errors: Mapping[str, str], now_s: float) -> list[Action]:
@@ -149,7 +150,8 @@ class NodeMachine:
             return self._enter(Phase.REVERTING, now_s + REVERT_RETRY_S)
         if fault:
             self._problem = f"could not go back: {fault}"
-        return self._rest(now_s)
+        # Back on confirmed settings, whatever the system has staged can be settled.
+        return self._rest(now_s) if self._astray() else [Persist(), *self._rest(now_s)]
 
     def on_proved(self, ticket: int, silent: Sequence[str], now_s: float) -> list[Action]:
         if ticket != self._ticket:
@@ -159,9 +161,9 @@ class NodeMachine:
         return self._enter(Phase.PROBATION, self.deadline_s)
 
     def on_scanned(self, ticket: int, scanned: Sequence[Heard], now_s: float) -> list[Action]:
-        if ticket != self._ticket or self.phase is not Phase.SEARCHING or self._rejoin is None:
+        if ticket != self._ticket:
             return []
-        visit = self._rejoin.choose(list(self.radios.values()), self._stations, scanned)
+        visit = self._rejoin and self._rejoin.choose(list(self.radios.values()), self._stations, scanned)
         if not visit:
             return self._rest(now_s)
         self._way_back = {name: self.radios[name].setting for name in visit}
@@ -190,7 +192,7 @@ class NodeMachine:
             case Brief() if command.neighbours != self.stored.neighbours:
                 return [self._store(replace(self.stored, neighbours=command.neighbours))]
             case Scan() if self._config.scan and self.phase is Phase.IDLE and now_s <= command.before_s:
-                return [Listen(self._ticket)]
+                return self._scan()
         return []
 
     def _prepare(self, command: Prepare, now_s: float) -> list[Action]:
@@ -237,10 +239,11 @@ class NodeMachine:
         return self._tune(Phase.REVERTING, self._way_back)
 
     def _search(self, now_s: float) -> list[Action]:
-        self._rejoin = self._rejoin or Rejoin(self.stored.neighbours, self._rng)
-        if not self._rejoin.worth_a_scan(self._stations):
-            return self._rest(now_s)
-        return [*self._enter(Phase.SEARCHING), Listen(self._ticket)]
+        self._rejoin = self._rejoin or Rejoin(self.stored.neighbours, self._rng, joining=self._config.joining)
+        return self._scan() if self._rejoin.worth_a_scan(self._stations) else self._rest(now_s)
+
+    def _scan(self) -> list[Action]:
+        return [*self._enter(Phase.SCANNING), Listen(self._ticket)]
 
     def _rest(self, now_s: float) -> list[Action]:
         if self._online or self._config.gateway:  # a gateway reaches the broker by wire, so it stays put

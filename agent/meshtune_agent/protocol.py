@@ -116,7 +116,7 @@ class Phase(StrEnum):
     PROVING = "proving"
     PROBATION = "probation"
     REVERTING = "reverting"
-    SEARCHING = "searching"
+    SCANNING = "scanning"
     VISITING = "visiting"
 
 

@@ -17,8 +17,10 @@ STRANGER_FLOOR_DBM = -85.0
 class Rejoin:
     """One spell of being lost. Remembers what was tried, so that every lead gets its turn."""
 
-    def __init__(self, neighbours: Sequence[Neighbour] | None, rng: random.Random) -> None:
+    def __init__(self, neighbours: Sequence[Neighbour] | None, rng: random.Random, *, joining: bool) -> None:
         self._briefed = neighbours is not None
+        # Unbriefed, a router cannot tell a healthy mesh from a broken one, unless the operator has said.
+        self._may_cut_peers = self._briefed or joining
         self._node_of = {mac: each.node for each in neighbours or () for mac in each.macs}
         self._rng = rng
         self._tries: Counter[object] = Counter()
@@ -44,8 +46,7 @@ class Rejoin:
             for channel in sorted(self._leads(own, stations, scanned))
             for radio in radios
             if radio.refusal(Setting(channel)) is None
-            # A router that was never briefed cannot tell a healthy mesh from a broken one, so it cuts no peer.
-            and ((cost := self._peers_lost(radio, radios, stations)) == 0 or self._briefed)
+            and ((cost := self._peers_lost(radio, radios, stations)) == 0 or self._may_cut_peers)
         ]
         if not options:
             return {}

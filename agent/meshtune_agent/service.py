@@ -9,6 +9,8 @@ import socket
 from collections.abc import Coroutine
 from typing import Any
 
+import aiomqtt
+
 
 def start_logging(verbose: bool = False) -> None:
     stamped = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
@@ -33,6 +35,7 @@ async def run_together(*work: Coroutine[Any, Any, None]) -> None:
 async def run_as_service(work: Coroutine[Any, Any, None]) -> None:
     """Run until SIGTERM or SIGINT. The watchdog is fed from the event loop, so it notices a stuck one."""
     stop = asyncio.Event()
+    asyncio.get_running_loop().set_exception_handler(_log_stray_error)
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
 
@@ -45,6 +48,12 @@ async def run_as_service(work: Coroutine[Any, Any, None]) -> None:
                 await asyncio.wait_for(stop.wait(), period_s)
 
     await run_together(work, feed_watchdog())
+
+
+def _log_stray_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    # aiomqtt leaves the error of a dropped connection in a future that nobody awaits.
+    if not isinstance(context.get("exception"), aiomqtt.MqttError):
+        loop.default_exception_handler(context)
 
 
 def _notify(message: bytes) -> None:

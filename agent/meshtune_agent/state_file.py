@@ -44,7 +44,7 @@ def load_state(path: Path) -> StoredState:
         return StoredState()
 
 
-def save_state(path: Path, state: StoredState) -> None:
+def save_state(path: Path, state: object) -> None:
     """Replace the file in one step, so that a power cut leaves either the old state or the new."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")

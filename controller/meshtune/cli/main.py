@@ -4,6 +4,9 @@ import sys
 
 import typer
 
+from meshtune.cli.controller import controller
+from meshtune.cli.demo import demo
+from meshtune.cli.enrol import enrol
 from meshtune.cli.plan import plan
 from meshtune.errors import InputError, OperationError
 from meshtune_agent.config_file import ConfigError
@@ -14,7 +17,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(plan)
+for command in (plan, demo, controller, enrol):
+    app.command()(command)
 
 
 @app.callback()

@@ -1,0 +1,135 @@
+"""`meshtune demo`: the whole loop on simulated routers."""
+
+import asyncio
+import logging
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from meshtune.cli import options
+from meshtune.cli.display import print_comparison, print_json, print_notes, stderr, stdout
+from meshtune.daemon.config import PlanningConfig
+from meshtune.errors import InputError, OperationError
+from meshtune.formats.defaults import DEFAULT_CHANNELS
+from meshtune.formats.text import counted, printable
+from meshtune_agent.broker import BrokerConfig
+from meshtune_agent.channels import without_overlap
+from meshtune_agent.service import run_as_service, run_together
+
+if TYPE_CHECKING:
+    from meshtune.daemon.stored import Event
+    from meshtune.formats.load import Site
+    from meshtune.planning.network import Assignment
+    from meshtune.simulation.demo import Demo
+
+_NODES = 20
+_RADIOS = 3
+
+
+def demo(
+    site: Annotated[
+        Path | None, typer.Option(metavar="INPUT", help="Simulate this mesh: any file that `plan` reads.")
+    ] = None,
+    nodes: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=1000, help=f"Size of a random mesh. Default: {_NODES}."),
+    ] = None,
+    radios: options.Radios = None,
+    channels: options.Channels = None,
+    link_threshold: options.LinkThreshold = None,
+    objective: options.Objective = options.ObjectiveName.operative,
+    seed: options.Seed = 0,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use this broker, such as mqtt://127.0.0.1:1883.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the real controller and agents on simulated routers that all start on one channel."""
+    if site and nodes:
+        raise InputError("--nodes makes a random mesh, so it cannot go with --site")
+    asked_channels = options.parse_channels(channels)
+    try:
+        broker_config = BrokerConfig(broker) if broker else None
+    except ValueError as error:
+        raise InputError(f"--broker: {error}") from None
+
+    from meshtune.formats.load import load_site
+    from meshtune.simulation.demo import set_up
+    from meshtune.simulation.truth import all_on_one_channel, with_gateways
+
+    if site:
+        loaded = load_site(site, radios=radios, channels=asked_channels, link_threshold_dbm=link_threshold)
+    else:
+        loaded = _random_site(seed, nodes or _NODES, radios or _RADIOS, asked_channels, link_threshold)
+    print_notes(loaded.notes)
+    network = with_gateways(loaded.network)
+    if (usable := without_overlap(network.channels, network.width_mhz)) != network.channels:
+        print_notes([f"a controller uses no overlapping channels, which leaves {','.join(map(str, usable))}"])
+    logging.getLogger("meshtune").setLevel(logging.ERROR)  # the history is shown instead
+
+    async def run() -> None:
+        async with set_up(
+            network,
+            link_threshold_dbm=loaded.link_threshold_dbm,
+            planning=PlanningConfig(objective=objective.value),
+            broker=broker_config,
+            seed=seed,
+        ) as running:
+            await run_as_service(run_together(running.run(), _narrate(running)))
+            _show(running, all_on_one_channel(network), as_json)
+
+    asyncio.run(run())
+
+
+def _random_site(
+    seed: int, nodes: int, radios: int, channels: tuple[int, ...] | None, threshold_dbm: float | None
+) -> "Site":
+    from meshtune.formats.load import Site
+    from meshtune.planning.network import Network
+    from meshtune.planning.scenarios import scenario, threshold_for_range_dbm
+
+    scattered = scenario(seed, nodes=nodes, radios=radios)
+    propagation = scattered.propagation[0]
+    threshold_dbm = threshold_for_range_dbm() if threshold_dbm is None else threshold_dbm
+    links = propagation.links_above(threshold_dbm)
+    return Site(
+        Network.build(scattered.nodes, channels or DEFAULT_CHANNELS, links, propagation), (), threshold_dbm
+    )
+
+
+async def _narrate(running: "Demo") -> None:
+    began_s, network = time.monotonic(), running.network
+
+    def say(text: str) -> None:
+        stderr.print(f"{time.monotonic() - began_s:5.1f} s  {printable(text)}", soft_wrap=True)
+
+    def tell(event: "Event") -> None:
+        say(event.text)
+
+    gateways = sum(node.gateway for node in network.nodes)
+    say(
+        f"{counted(len(network.nodes), 'agent')} ({counted(gateways, 'gateway')}) report through "
+        f"{running.daemon.config.broker.url}. The controller measures, then plans."
+    )
+    await running.watch(tell, until_settled=True)
+
+
+def _show(running: "Demo", started: "Assignment", as_json: bool) -> None:
+    """Both plans are read from the simulated radios and scored on the simulated air."""
+    from meshtune.formats.plan_document import plan_document
+    from meshtune.planning.check import violations
+    from meshtune.planning.plan import score
+
+    network, objective = running.network, running.daemon.config.planning.objective
+    before, after = (score(network, each, objective) for each in (started, running.fleet.read_back()))
+    stranded = running.stranded()
+    if as_json:
+        print_json({"before": plan_document(before), "after": plan_document(after), "stranded": stranded})
+    else:
+        stdout.print()
+        print_comparison(before, after)
+        stdout.print(f"\nStranded routers: {printable(', '.join(stranded)) or 'none'}")
+    if problems := [f"{node} is stranded" for node in stranded] or violations(network, after.assignment):
+        raise OperationError(printable(problems[0]))

@@ -1,0 +1,135 @@
+"""The controller's config. docs/configuration.md describes each key."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import time
+from itertools import combinations
+from typing import Literal
+
+from meshtune.formats.defaults import DEFAULT_LINK_THRESHOLD_DBM
+from meshtune_agent.broker import BrokerConfig
+from meshtune_agent.channels import WIDTHS_MHZ, bonded_channels, overlap, width_in_band
+from meshtune_agent.config_file import require_name, require_range
+
+DAY_S = 86_400.0
+RADAR_CHANNELS = range(52, 145)
+_WINDOW = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)-([01]?\d|2[0-3]):([0-5]\d)")
+
+
+@dataclass(frozen=True)
+class HttpConfig:
+    listen: str = "127.0.0.1:8642"
+    token_file: str | None = None
+
+
+@dataclass(frozen=True)
+class LinksConfig:
+    threshold_dbm: float = DEFAULT_LINK_THRESHOLD_DBM
+    hysteresis_db: float = 3.0
+    discover: bool = True
+    keep: tuple[tuple[str, str], ...] = ()
+    ignore: tuple[tuple[str, str], ...] = ()
+
+    def __post_init__(self) -> None:
+        require_range(self, threshold_dbm=(-130, 0), hysteresis_db=(0, 30))
+        ignored = {frozenset(pair) for pair in self.ignore}
+        for a, b in (*self.keep, *self.ignore):
+            require_name("node", a)
+            require_name("node", b)
+            if a == b:
+                raise ValueError(f"{a!r} cannot have a link to itself")
+        if both := [pair for pair in self.keep if frozenset(pair) in ignored]:
+            raise ValueError(f"{' - '.join(both[0])} is in both keep and ignore")
+
+
+@dataclass(frozen=True)
+class PlanningConfig:
+    solver: Literal["auto", "paper", "exact", "cca", "random", "tabu", "clica"] = "auto"
+    objective: Literal["operative", "capacity"] = "operative"
+    weights: Literal["equal", "routes", "traffic"] = "equal"
+    sinr_threshold_db: float = 1.0
+    time_limit_s: float | None = None
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_range(self, sinr_threshold_db=(-20, 60), effort=(0.0001, 100))
+        if self.time_limit_s is not None:
+            require_range(self, time_limit_s=(0.01, 3600))
+
+
+@dataclass(frozen=True)
+class PolicyConfig:
+    min_gain: float = 0.1
+    min_interval_s: float = 6 * 3600.0
+    period_s: float = 3600.0
+    window: str | None = None
+
+    def __post_init__(self) -> None:
+        require_range(self, min_gain=(0, 10), min_interval_s=(0, 365 * DAY_S), period_s=(1, 365 * DAY_S))
+        if self.window is not None and not _WINDOW.fullmatch(self.window):
+            raise ValueError(f'window must look like "02:00-05:00", not {self.window!r}')
+
+    def window_is_open(self, local: time) -> bool:
+        if not (parts := _WINDOW.fullmatch(self.window or "")):
+            return True
+        opens, closes = time(int(parts[1]), int(parts[2])), time(int(parts[3]), int(parts[4]))
+        return opens <= local < closes if opens < closes else local >= opens or local < closes
+
+
+@dataclass(frozen=True)
+class TimingConfig:
+    settle_s: float = 300.0
+    review_s: float = 30.0
+    scan_interval_s: float = 120.0  # 0 turns scans off
+    lead_s: float = 6.0
+    probation_s: float = 120.0
+    verify_s: float = 120.0
+    beacon_s: float = 5.0
+    forget_after_s: float = 30 * DAY_S
+
+    def __post_init__(self) -> None:
+        require_range(
+            self,
+            settle_s=(0, DAY_S),
+            review_s=(0.05, 3600),
+            scan_interval_s=(0, 365 * DAY_S),
+            lead_s=(0.1, 60),
+            probation_s=(1, 3600),
+            verify_s=(0, DAY_S),
+            beacon_s=(0.05, 60),
+            forget_after_s=(60, 3650 * DAY_S),
+        )
+
+
+@dataclass(frozen=True)
+class ControllerConfig:
+    mesh: str = "default"
+    mode: Literal["propose", "auto"] = "propose"
+    channels: tuple[int, ...] | None = None
+    width_mhz: int = 20
+    allow_radar: bool = False
+    gateways: tuple[str, ...] = ()
+    state_dir: str = "/var/lib/meshtune"
+    broker: BrokerConfig = field(default_factory=BrokerConfig)
+    http: HttpConfig = field(default_factory=HttpConfig)
+    links: LinksConfig = field(default_factory=LinksConfig)
+    planning: PlanningConfig = field(default_factory=PlanningConfig)
+    policy: PolicyConfig = field(default_factory=PolicyConfig)
+    timing: TimingConfig = field(default_factory=TimingConfig)
+
+    def __post_init__(self) -> None:
+        require_name("mesh", self.mesh)
+        for gateway in self.gateways:
+            require_name("gateway", gateway)
+        if self.width_mhz not in WIDTHS_MHZ:
+            raise ValueError(f"width_mhz must be 20, 40 or 80, not {self.width_mhz}")
+        if self.channels == ():
+            raise ValueError("channels is empty; leave it out to use all that the radios allow")
+        for channel in self.channels or ():
+            if not bonded_channels(channel, width_in_band(channel, self.width_mhz)):
+                raise ValueError(f"channels: there is no channel {channel} of {self.width_mhz} MHz")
+            if channel in RADAR_CHANNELS and not self.allow_radar:
+                raise ValueError(f"channels: {channel} is a radar channel; drop it or set allow_radar")
+        for first, second in combinations(self.channels or (), 2):
+            if overlap(first, second, self.width_mhz):
+                raise ValueError(f"channels: {first} and {second} overlap at {self.width_mhz} MHz")

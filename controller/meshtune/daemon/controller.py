@@ -1,0 +1,236 @@
+"""The controller without its I/O: messages, operator's orders and a time in, commands out."""
+
+import logging
+import math
+import random
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from datetime import datetime
+
+from meshtune.daemon.advisor import Advisor
+from meshtune.daemon.chores import Chores
+from meshtune.daemon.config import ControllerConfig
+from meshtune.daemon.database import Database
+from meshtune.daemon.journal import Journal
+from meshtune.daemon.leadership import Leadership
+from meshtune.daemon.mesh import Mesh
+from meshtune.daemon.proposals import Proposal
+from meshtune.daemon.supervisor import Supervisor
+from meshtune.errors import OperationError
+from meshtune.rollout.machine import Outbox
+from meshtune_agent.protocol import Report, Status
+
+log = logging.getLogger(__name__)
+
+SAVE_EVERY_S = 600.0
+
+
+class Controller:
+    """Call `tick` once the clock reaches `wake_at_s`, and send what it returns."""
+
+    def __init__(
+        self,
+        config: ControllerConfig,
+        database: Database,
+        background: Executor,
+        now_s: float,
+        *,
+        dry_run: bool = False,
+        wall_clock: Callable[[], float] = time.time,
+        rng: random.Random | None = None,
+    ) -> None:
+        rng = rng or random.Random()
+        self.config = config
+        self.dry_run = dry_run
+        self.mesh = Mesh(config)
+        database.load_mesh(self.mesh, now_s)
+        self.journal = Journal(database, wall_clock)
+        self.leadership = Leadership(f"{rng.getrandbits(48):012x}", config.timing.beacon_s)
+        self.advisor = Advisor(self.mesh, self.journal, background)
+        self.supervisor = Supervisor(self.mesh, self.journal, background, rng, now_s)
+        self.wake_at_s = now_s
+        self._chores = Chores(self.mesh)
+        self._connected_at_s = math.inf
+        self._review_at_s = now_s
+        self._save_at_s = now_s + SAVE_EVERY_S
+        self._settling_since_s: float | None = None
+        self._had_rival = False
+
+    # From the broker
+
+    def on_broker(self, connected: bool, now_s: float) -> None:
+        self.leadership.on_broker(connected, now_s)
+        self._connected_at_s = now_s if connected else math.inf
+        self.wake_at_s = now_s
+
+    def receive(self, node: str, message: Report | Status, now_s: float) -> None:
+        if isinstance(message, Status):
+            status, taken = message, self.mesh.roster.take_status(node, message, now_s)
+        else:
+            is_new = node not in self.mesh.roster.members
+            status, taken = message.status, self.mesh.take_report(node, message, now_s)
+            if is_new and taken:
+                log.info("%s reports for the first time", node)
+        if taken:
+            self.supervisor.on_status(node, status, now_s)
+
+    # From the operator. Each raises OperationError with the reason if it cannot be done.
+
+    def approve(self, now_s: float, proposal_id: int | None = None) -> None:
+        proposal = self._standing(proposal_id)
+        if hold := self.hold(now_s):
+            raise OperationError(f"plan {proposal.id} cannot be applied now: {hold}")
+        if why := self._apply(proposal, "approved by the operator", now_s):
+            raise OperationError(f"the mesh has outgrown plan {proposal.id}: {why}; a new one will follow")
+
+    def reject(self, now_s: float, proposal_id: int | None = None) -> None:
+        self.journal.note("rejected", f"Plan {self._standing(proposal_id).id} rejected by the operator.")
+        self.advisor.reject(now_s)
+
+    def rollback(self, now_s: float) -> None:
+        if mute := self._cannot_command(now_s):
+            raise OperationError(f"cannot roll back now: {mute}")
+        self.supervisor.roll_back(now_s)
+        self.advisor.start_over()
+        self.wake_at_s = now_s
+
+    def pause(self) -> None:
+        self.journal.intent.paused, self.supervisor.ignores_pause = True, False
+        self.journal.save()
+        self.journal.note("paused", "Paused by the operator.")
+
+    def resume(self) -> None:
+        self.journal.intent.paused = self.journal.intent.by_hand = False
+        self.journal.save()
+        self.journal.note("resumed", "Resumed by the operator.")
+
+    # What it is doing
+
+    def hold(self, now_s: float) -> str | None:
+        """Why no radio may be moved now, if none may."""
+        paused = self.journal.intent.paused and not self.supervisor.ignores_pause
+        return self._cannot_command(now_s) or ("the controller is paused" if paused else None)
+
+    def waiting_for(self, proposal: Proposal, now_s: float) -> str | None:
+        """Why the proposal is not being applied by itself, if it is not."""
+        if hold := self.hold(now_s):
+            return hold
+        if self.config.mode != "auto" or self.journal.intent.by_hand:
+            return "it needs approval"
+        if proposal.urgent:
+            return "the last change failed a moment ago" if now_s < self.supervisor.retry_at_s else None
+        if now_s < self.supervisor.rest_until_s:
+            return "the minimum interval since the last change is not over"
+        if not self.config.policy.window_is_open(datetime.fromtimestamp(self.journal.wall_clock()).time()):
+            return f"the maintenance window {self.config.policy.window} is closed"
+        return None
+
+    def settling(self, now_s: float) -> bool:
+        """Whether planning waits for a newcomer's measurements. It does not wait for ever."""
+        since_s, settle_s = self._settling_since_s, self.config.timing.settle_s
+        return since_s is not None and now_s < since_s + 3 * settle_s
+
+    # Time
+
+    def tick(self, now_s: float) -> Outbox:
+        self._watch_for_rivals(now_s)
+        outbox: Outbox = []
+        if now_s >= self._review_at_s:
+            self._review_at_s = now_s + self.config.timing.review_s
+            outbox += self._review(now_s)
+        if self.supervisor.active or self.supervisor.runner:
+            outbox += self.supervisor.poll(now_s, held=self.hold(now_s) is not None)
+        self.advisor.collect(now_s)
+        if (proposal := self.advisor.proposal) and not self.waiting_for(proposal, now_s):
+            self._apply(proposal, "applied automatically", now_s)
+        if not self.supervisor.active and not self.hold(now_s):
+            outbox += self._chores.scan(now_s)
+        timing = self.config.timing
+        if self.supervisor.active or self.advisor.planning:
+            self.wake_at_s = now_s + timing.lead_s / 6
+        else:
+            idle_s = timing.scan_interval_s if self.leadership.leading else timing.beacon_s
+            self.wake_at_s = min(self._review_at_s, now_s + (idle_s or math.inf))
+        return outbox if self.leadership.leading and not self.dry_run else []
+
+    def save(self, now_s: float) -> None:
+        self._save_at_s = now_s + SAVE_EVERY_S
+        self.journal.database.save_mesh(self.mesh, now_s)
+
+    def _review(self, now_s: float) -> Outbox:
+        if not self._has_heard_everyone(now_s):
+            return []  # our own deafness says nothing about the mesh
+        if not self.supervisor.active:
+            for node in self.mesh.forget_the_long_gone(now_s):
+                self.journal.note("forgotten", f"{node} has been away too long, and is forgotten.")
+        self.mesh.review(now_s)
+        if now_s >= self._save_at_s:
+            self.save(now_s)
+        newest_s = max(
+            (member.joined_at_s for member in self.mesh.roster.members.values()), default=-math.inf
+        )
+        if now_s >= newest_s + self.config.timing.settle_s:
+            self._settling_since_s = None
+        elif self._settling_since_s is None:
+            self._settling_since_s = now_s
+        if not self.hold(now_s):
+            self.supervisor.catch_up(now_s)
+        if self.supervisor.active:
+            self.advisor.start_over()
+        elif not self.settling(now_s):
+            self.advisor.review(now_s)
+        return [] if self._cannot_command(now_s) else self._chores.briefings(now_s)
+
+    def _apply(self, proposal: Proposal, reason: str, now_s: float) -> str | None:
+        """Start the rollout, or say why the mesh has outgrown the proposal."""
+        self.mesh.review(now_s)
+        if why := self.advisor.withdraw_if_outgrown(now_s):
+            return why
+        self.journal.intent.by_hand = False
+        self.supervisor.apply(proposal, reason, now_s)
+        self.advisor.start_over()
+        self.wake_at_s = now_s
+        return None
+
+    def _standing(self, proposal_id: int | None) -> Proposal:
+        proposal = self.advisor.proposal
+        if proposal is None:
+            raise OperationError("no plan is proposed")
+        if proposal_id not in (None, proposal.id):
+            raise OperationError(f"plan {proposal_id} is not the one proposed; plan {proposal.id} is")
+        return proposal
+
+    def _cannot_command(self, now_s: float) -> str | None:
+        if self.dry_run:
+            return "the controller runs with --dry-run"
+        if not self.leadership.connected:
+            return "the broker cannot be reached"
+        if not self.leadership.leading:
+            rival = self.leadership.rivals
+            return (
+                "another controller is running this mesh"
+                if rival
+                else "listening for other controllers first"
+            )
+        if not self._has_heard_everyone(now_s):
+            return "waiting to hear from every router"
+        pretending = self.mesh.rehearsing(now_s)
+        if pretending and pretending != self.mesh.roster.online(now_s):
+            return f"the agent on {min(pretending)} runs with --dry-run, while others would really retune"
+        return None
+
+    def _has_heard_everyone(self, now_s: float) -> bool:
+        return now_s >= self._connected_at_s + self.mesh.roll_call_s()
+
+    def _watch_for_rivals(self, now_s: float) -> None:
+        self.leadership.update(now_s)
+        if not self.leadership.leading:
+            self.supervisor.interrupt("the controller lost the right to command", now_s)
+        has_rival = self.leadership.rivals > 0 and not self.dry_run
+        if has_rival and not self._had_rival:
+            role = (
+                "this one keeps the lead" if self.leadership.leading else "this one sends nothing meanwhile"
+            )
+            self.journal.note("rival", f"Another controller is on this mesh; {role}.", level=logging.WARNING)
+        self._had_rival = has_rival

@@ -1,0 +1,148 @@
+"""Which pairs of routers are designated links: the ones that every plan must keep."""
+
+import math
+from collections.abc import Iterable
+
+from meshtune.daemon.config import LinksConfig
+from meshtune.daemon.measurements import Measurements
+from meshtune.daemon.roster import Roster
+from meshtune_agent.channels import Band, band_of
+
+# The two routers, in alphabetical order.
+Pair = tuple[str, str]
+
+_ONE_SAMPLE_DOUBT_DB = 6.0
+
+
+def pair_of(a: str, b: str) -> Pair:
+    return (a, b) if a < b else (b, a)
+
+
+class Links:
+    def __init__(self, config: LinksConfig, roster: Roster, measurements: Measurements) -> None:
+        self.strong: set[Pair] = set()  # measured well, or listed by the operator
+        self.lifelines: set[Pair] = set()  # too weak to count, but somebody's only way to a gateway
+        self.silent: set[Pair] = set()  # designated and on a shared channel, yet not peered
+        self._config = config
+        self._members = roster.members
+        self._signal = measurements.signal
+        self._kept = {pair_of(*pair) for pair in config.keep}
+        self._ignored = {pair_of(*pair) for pair in config.ignore}
+
+    @property
+    def designated(self) -> set[Pair]:
+        return self.strong | self.lifelines
+
+    def update(self, online: set[str], gateways: set[str], now_s: float) -> None:
+        strong = set(self._kept)
+        if self._config.discover:
+            held = self.strong | self._remembered_by_routers()
+            strong |= {pair for pair in held if not self._has_faded(pair)}
+            strong |= {
+                pair for pair in self._signal if pair[0] < pair[1] and pair not in held and self._is_new(pair)
+            }
+        self.strong = set(self._known(strong))
+        self.lifelines = self._find_lifelines(online, gateways)
+        self.silent = {
+            pair
+            for pair in self.designated
+            if not self.peered(pair)
+            and (pair in self.silent or self._should_have_peered(pair, online, now_s))
+        }
+
+    def strength_dbm(self, pair: Pair) -> dict[Band, float]:
+        """The weaker direction, in each band where either was measured."""
+        strength: dict[Band, float] = {}
+        for direction in (pair, pair[::-1]):
+            for band, level in self._signal.get(direction, {}).items():
+                strength[band] = min(level.dbm, strength.get(band, math.inf))
+        return strength
+
+    def bands(self, pair: Pair) -> set[Band] | None:
+        """The bands that a plan may put the link in; None if nothing has been measured."""
+        if not (strength := self.strength_dbm(pair)):
+            return None
+        in_use = {band_of(channel) for channel in self.shared_channels(pair)}
+        enough_dbm = min(self._config.threshold_dbm, max(strength.values()))
+        return {
+            band
+            for band, dbm in strength.items()
+            if dbm >= enough_dbm - (self._config.hysteresis_db if band in in_use else 0)
+        }
+
+    def shared_channels(self, pair: Pair) -> set[int]:
+        return self._members[pair[0]].channels & self._members[pair[1]].channels
+
+    def peered(self, pair: Pair) -> bool:
+        return pair[1] in self._members[pair[0]].peers or pair[0] in self._members[pair[1]].peers
+
+    def _known(self, pairs: Iterable[Pair]) -> list[Pair]:
+        members = self._members
+        return [
+            pair for pair in pairs if pair[0] in members and pair[1] in members and pair not in self._ignored
+        ]
+
+    def _remembered_by_routers(self) -> set[Pair]:
+        """Links that both ends were briefed on. They outlive a lost database."""
+        claims = {
+            (node, each.node)
+            for node, member in self._members.items()
+            for each in member.report.neighbours or ()
+        }
+        return {(a, b) for a, b in claims if a < b and (b, a) in claims}
+
+    def _has_faded(self, pair: Pair) -> bool:
+        best_dbm = max(self.strength_dbm(pair).values(), default=math.inf)
+        return best_dbm < self._config.threshold_dbm - self._config.hysteresis_db
+
+    def _is_new(self, pair: Pair) -> bool:
+        back = self._signal.get(pair[::-1], {})
+        for band, there in self._signal[pair].items():
+            spare_db = min(there.dbm, back[band].dbm) - self._config.threshold_dbm if band in back else -1
+            if spare_db >= 0:
+                # A link that is not up yet forces a change of channels, so it has to be beyond doubt.
+                doubt_db = _ONE_SAMPLE_DOUBT_DB / math.sqrt(min(there.samples, back[band].samples))
+                if self.peered(pair) or spare_db >= self._config.hysteresis_db + doubt_db:
+                    return True
+        return False
+
+    def _should_have_peered(self, pair: Pair, online: set[str], now_s: float) -> bool:
+        ends = [self._members[node] for node in pair]
+        settled = all(now_s - end.retuned_at_s > 2 * end.report.interval_s for end in ends)
+        return settled and online.issuperset(pair) and bool(self.shared_channels(pair))
+
+    def _find_lifelines(self, online: set[str], gateways: set[str]) -> set[Pair]:
+        """Join what the strong links leave apart, best peering first. Gateways count as joined."""
+        leader: dict[str, str] = dict.fromkeys(gateways, "")
+
+        def find(node: str) -> str:
+            while node in leader:
+                leader[node] = leader.get(leader[node], leader[node])
+                node = leader[node]
+            return node
+
+        def joins(pair: Pair) -> bool:
+            first, second = find(pair[0]), find(pair[1])
+            if first != second:
+                leader[first] = second
+            return first != second
+
+        for pair in self.strong - self.silent:
+            if online.issuperset(pair):
+                joins(pair)
+        peerings = {
+            (a, b)
+            for a in online
+            for b in self._members[a].peers & online
+            if a < b and a in self._members[b].peers and find(a) != find(b)
+        }
+        by_merit = sorted(
+            self._known((peerings | self.lifelines) - self.strong),
+            key=lambda pair: (
+                pair not in peerings,
+                pair not in self.lifelines,
+                -max(self.strength_dbm(pair).values(), default=-math.inf),
+                pair,
+            ),
+        )
+        return {pair for pair in by_merit if joins(pair)}

@@ -1,0 +1,87 @@
+"""Smoothed signal, outside noise and traffic.
+
+Silence is not absence: two routers that a plan has moved apart would still interfere if put back together,
+so a level is kept, with its age, until its router is forgotten.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+from meshtune.daemon.level import Level
+from meshtune_agent.channels import Band, band_of, is_channel
+from meshtune_agent.protocol import Report
+
+WEAKEST_DBM, STRONGEST_DBM = -120.0, -1.0  # drivers report 0 and +75 for "unknown"
+_BUSY_WEIGHT = 1 / 16
+_BUSY_SHIFT = 0.15
+_TRAFFIC_MEMORY_S = 6 * 3600.0
+
+
+class Measurements:
+    def __init__(self) -> None:
+        self.signal: dict[tuple[str, str], dict[Band, Level]] = {}  # sender and receiver
+        self.noise: dict[tuple[str, int], Level] = {}
+        self.busy_share: dict[tuple[str, int], float] = {}
+        self.bytes_per_s: dict[tuple[str, str], float] = {}  # peer and reporter
+        self.revision = 0  # rises when something has changed enough to plan again
+        self._busy_noted: dict[tuple[str, int], float] = {}
+        self._counters: dict[str, tuple[float, dict[str, int]]] = {}
+
+    def take(self, node: str, report: Report, node_of_mac: Mapping[str, str], now_s: float) -> None:
+        counters = {}
+        for heard in report.heard:
+            sender = node_of_mac.get(heard.mac, node)
+            if sender == node or not is_channel(heard.channel):
+                continue
+            if WEAKEST_DBM <= heard.rss_dbm <= STRONGEST_DBM:
+                levels = self.signal.get((sender, node)) or self.signal.setdefault((sender, node), {})
+                band = band_of(heard.channel)
+                if band not in levels:
+                    levels[band] = Level(heard.rss_dbm, now_s)
+                    self.revision += 1
+                elif levels[band].add(heard.rss_dbm, now_s):
+                    self.revision += 1
+            if 0 < heard.traffic_bytes < 2**64:
+                counters[heard.mac] = heard.traffic_bytes
+        if counters:
+            self._take_traffic(node, counters, node_of_mac, now_s)
+        for reading in report.noise:
+            if is_channel(reading.channel):
+                self._take_noise((node, reading.channel), reading.noise_dbm, reading.busy_share, now_s)
+
+    def forget(self, node: str) -> None:
+        for table in (self.signal, self.noise, self.busy_share, self._busy_noted, self.bytes_per_s):
+            for key in [key for key in table if node in key]:
+                del table[key]  # type: ignore[arg-type]
+        self._counters.pop(node, None)
+
+    def _take_noise(self, key: tuple[str, int], dbm: float | None, busy: float | None, now_s: float) -> None:
+        if dbm is not None and WEAKEST_DBM <= dbm <= STRONGEST_DBM:
+            if key not in self.noise:
+                self.noise[key] = Level(dbm, now_s)
+                self.revision += 1
+            elif self.noise[key].add(dbm, now_s):
+                self.revision += 1
+        if busy is not None and 0 <= busy <= 1:
+            mean = self.busy_share.get(key, busy)
+            mean = self.busy_share[key] = mean + (busy - mean) * _BUSY_WEIGHT
+            if abs(mean - self._busy_noted.setdefault(key, mean)) >= _BUSY_SHIFT:
+                self._busy_noted[key] = mean
+                self.revision += 1
+
+    def _take_traffic(
+        self, node: str, counters: dict[str, int], node_of_mac: Mapping[str, str], now_s: float
+    ) -> None:
+        then_s, earlier = self._counters.get(node, (now_s, {}))
+        self._counters[node] = now_s, counters
+        if now_s <= then_s:
+            return
+        moved: Counter[str] = Counter()
+        for mac in counters.keys() & earlier.keys():
+            if counters[mac] >= earlier[mac]:  # a counter starts again with each peering
+                moved[node_of_mac[mac]] += counters[mac] - earlier[mac]
+        weight = -math.expm1((then_s - now_s) / _TRAFFIC_MEMORY_S)
+        for peer, count in moved.items():
+            mean = self.bytes_per_s.get((peer, node), 0.0)
+            self.bytes_per_s[peer, node] = mean + (count / (now_s - then_s) - mean) * weight

@@ -1,0 +1,124 @@
+"""Making a proposal from a snapshot, and telling when the mesh has outgrown one. Pure, and slow."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+
+from meshtune.daemon.config import ControllerConfig
+from meshtune.daemon.snapshot import Snapshot
+from meshtune.errors import NoValidPlanError
+from meshtune.planning.check import violations
+from meshtune.planning.network import Assignment, Network
+from meshtune.planning.plan import Plan, score
+from meshtune.planning.relabel import relabel
+from meshtune.planning.request import Objective, Request
+from meshtune.planning.sinr import received_mw
+from meshtune.planning.solve import solve
+from meshtune.rollout.steps import Wave, order_steps
+from meshtune.rollout.terrain import Settings
+
+MOVE_COST = 0.02  # in operative links: enough to settle ties, too little to give up a link
+
+# A plan leaves many links just above the threshold, where noise tips some under. Without this allowance a
+# fresh plan would always look better than the running one.
+ALLOWANCE_DB = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    snapshot: Snapshot
+    running: Plan
+    plan: Plan
+    target: Settings
+    waves: list[Wave]
+    gain: float  # the share by which the objective rises; infinite from nothing
+    need: str | None  # why the running channels cannot stay, whatever the gain
+    urgent: bool  # a link is down
+    id: int = 0
+    made_at: float = 0.0  # Unix time
+
+
+def propose(snapshot: Snapshot, config: ControllerConfig, stop: threading.Event) -> Proposal | None:
+    """A checked plan that is needed or gains enough; None if the running channels will do."""
+    network, running, wanted = snapshot.network, snapshot.running, config.planning
+    if not len(network.links):
+        return None
+    request = Request(
+        objective=wanted.objective,
+        time_limit_s=wanted.time_limit_s,
+        effort=wanted.effort,
+        running=running,
+        move_cost=MOVE_COST,
+        stop=stop,
+    )
+    solved = solve(network, wanted.solver, request)
+    assignment = _stay_findable(network, relabel(network, solved.assignment, running, wanted.objective))
+    if problems := violations(network, assignment):
+        raise NoValidPlanError(f"the plan failed its check: {'; '.join(problems[:10])}")
+    target = snapshot.target(assignment)
+    need = _need(snapshot)
+    if not need and not is_better(snapshot, assignment, running, wanted.objective, config.policy.min_gain):
+        return None
+    before, after = (score(network, each, wanted.objective) for each in (running, assignment))
+    old, new = before.value(wanted.objective), after.value(wanted.objective)
+    broken = bool(snapshot.objections(snapshot.settings))
+    waves = order_steps(snapshot.terrain, target)
+    gain = new / old - 1 if old else math.inf if new else 0.0
+    return Proposal(snapshot, before, after, target, waves, gain, need, broken)
+
+
+def is_better(
+    snapshot: Snapshot, challenger: Assignment, holder: Assignment, objective: Objective, by: float
+) -> bool:
+    """Whether the challenger beats the holder by a share, with the holder given the benefit of the doubt."""
+    network = snapshot.network
+    lenient = replace(network, sinr_threshold_db=network.sinr_threshold_db - ALLOWANCE_DB)
+    holder_value = score(lenient if objective == "operative" else network, holder, objective).value(objective)
+    value = score(network, challenger, objective).value(objective)
+    return value > holder_value and value >= holder_value * (1 + by)
+
+
+def outgrown(proposal: Proposal, now: Snapshot, objective: Objective) -> str | None:
+    """Why the proposal no longer fits, if it does not. `now` must have the channels of its target."""
+    then = proposal.snapshot
+    if then.settings.keys() != now.settings.keys():
+        return "routers have come or gone"
+    if then.settings != now.settings:
+        return "radios have moved"
+    if then.network.links.tolist() != now.network.links.tolist():
+        return "the links have changed"
+    assignment = now.assignment(proposal.target)
+    if problems := violations(now.network, assignment):
+        return problems[0]
+    if not _need(now) and not is_better(now, assignment, now.running, objective, 0.0):
+        return "it is no longer better than the running channels"
+    return None
+
+
+def _need(snapshot: Snapshot) -> str | None:
+    # The first link that is down says more than the first channel that is not on offer.
+    if problems := snapshot.objections(snapshot.settings) or violations(snapshot.network, snapshot.running):
+        return problems[0]
+    for node, radios in snapshot.moves(snapshot.target(snapshot.running)).items():
+        for radio, setting in radios.items():
+            return f"{node} {radio} is not at the configured {setting.width_mhz} MHz"
+    return None
+
+
+def _stay_findable(network: Network, assignment: Assignment) -> Assignment:
+    """A router with no link keeps one radio on its quietest channel, so that a newcomer can find it."""
+    if all(map(any, assignment)):
+        return assignment
+    loudness_mw = received_mw(network, network.in_use(assignment)).tolist()
+    kept = []
+    for node, planned, heard_mw in zip(network.nodes, assignment, loudness_mw, strict=True):
+        options = [
+            (heard_mw[network.channel_index[channel]], at, channel)
+            for at, radio in enumerate(node.radios)
+            for channel in radio.channels or ()
+        ]
+        if options and not any(planned):
+            _, at, channel = min(options)
+            planned = (*planned[:at], channel, *planned[at + 1 :])
+        kept.append(planned)
+    return tuple(kept)

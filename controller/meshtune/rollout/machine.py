@@ -1,0 +1,195 @@
+"""The controller's state machine for one step. Statuses and a time in, commands out.
+
+    PREPARING --all prepared--> SWITCHING --all in probation--> CHECKING --all witnesses answer--> CONFIRMING
+    CONFIRMING --all confirmed--> CONFIRMED
+
+A refusal, a silence or a restart in PREPARING leads to FAILED before any radio has moved. In SWITCHING and
+CHECKING it leads through ABORTING, which waits for the routers to come back. CONFIRMING is never aborted,
+since some may have stored the change; it ends in FAILED if a router went back instead.
+
+Every command is repeated until it is answered. Nothing here has to arrive for a router to be safe.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from meshtune.rollout.steps import Step
+from meshtune_agent.protocol import Abort, Command, Confirm, Phase, Poll, Prepare, Status, Switch
+
+Outbox = list[tuple[str, Command]]
+
+
+class Stage(StrEnum):
+    PREPARING = "preparing"
+    SWITCHING = "switching"
+    CHECKING = "checking"
+    CONFIRMING = "confirming"
+    ABORTING = "aborting"
+    CONFIRMED = "confirmed"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Timing:
+    lead_s: float  # from the Switch command to the switch
+    probation_s: float
+
+    @property
+    def retry_s(self) -> float:
+        return self.lead_s / 3
+
+    @property
+    def answer_s(self) -> float:
+        return self.probation_s / 6
+
+
+@dataclass(frozen=True)
+class Failure:
+    node: str | None  # None where no router is to blame
+    reason: str
+    radio: str | None = None
+    silent: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.node}: {self.reason}" if self.node else self.reason
+
+
+class StepMachine:
+    def __init__(
+        self,
+        step: Step,
+        latest: Callable[[str], Status],
+        *,
+        change: int,
+        token: int,
+        timing: Timing,
+        now_s: float,
+    ) -> None:
+        self.step = step
+        self.stage = Stage.PREPARING
+        self.failure: Failure | None = None
+        self._latest = latest
+        self._token = token
+        self._timing = timing
+        self._boot = {node: latest(node).boot for node in step.moves}
+        # Per router, so that a wrong number from one cannot exhaust everybody's.
+        self._change = {node: max(change, latest(node).change + 1) for node in step.moves}
+        self._clock_offset_s: dict[str, float] = {}
+        self._waiting = set(step.moves)
+        self._unarmed: set[str] = set()
+        self._switch_at_s = 0.0
+        self._deadline_s = now_s + timing.answer_s
+        self._send_at_s = now_s
+        self._last_words: Outbox = []
+
+    @property
+    def done(self) -> bool:
+        return self.stage in (Stage.CONFIRMED, Stage.FAILED)
+
+    def on_status(self, node: str, status: Status, now_s: float) -> None:
+        if node in self.step.moves and not self.done:
+            self._hear_mover(node, status, now_s)
+        elif self.stage is Stage.CHECKING and status.token == self._token:
+            self._waiting.discard(node)
+        while not self._waiting and not self.done:
+            self._advance(now_s)
+
+    def abort(self, failure: Failure, now_s: float) -> None:
+        if self.stage is Stage.PREPARING:
+            self.failure, self.stage = failure, Stage.FAILED
+            self._last_words = [(node, Abort(boot, self._change[node])) for node, boot in self._boot.items()]
+        elif self.stage in (Stage.SWITCHING, Stage.CHECKING):
+            self.failure = failure
+            self._enter(Stage.ABORTING, self.step.moves, self._all_back_at_s(), now_s)
+
+    def poll(self, now_s: float) -> Outbox:
+        """Act on the time, and return the commands that are due."""
+        if self.stage is Stage.SWITCHING and self._unarmed and now_s >= self._switch_at_s:
+            self.abort(Failure(min(self._unarmed), "did not acknowledge the switch"), now_s)
+        if not self.done and now_s >= self._deadline_s:
+            self._time_out(now_s)
+        if self.done:
+            last_words, self._last_words = self._last_words, []
+            return last_words
+        if now_s < self._send_at_s:
+            return []
+        self._send_at_s = now_s + self._timing.retry_s
+        return [(node, self._command(node)) for node in sorted(self._waiting)]
+
+    def _hear_mover(self, node: str, status: Status, now_s: float) -> None:
+        change = self._change[node]
+        if self.stage is Stage.CONFIRMING and status.confirmed == change:
+            self._waiting.discard(node)
+        elif status.boot != self._boot[node]:
+            self._lose(Failure(node, "restarted"), now_s)
+        elif status.change > change:
+            self._lose(Failure(node, "has seen a later change"), now_s)
+        elif status.change < change:
+            return
+        elif status.phase is Phase.IDLE:
+            self._lose(Failure(node, status.problem or "went back", status.failed_radio), now_s)
+        elif status.phase is Phase.REVERTING:
+            self.abort(Failure(node, status.problem or "went back", status.failed_radio), now_s)
+        elif self.stage is Stage.PREPARING and status.phase is Phase.PREPARED:
+            if status.radios != self.step.before[node]:
+                self.abort(Failure(node, "its radios are not where the order assumed"), now_s)
+            # A late answer makes the offset too small, and so the switch early or void, but never late.
+            self._clock_offset_s[node] = status.clock_s - now_s
+            self._waiting.discard(node)
+        elif self.stage is Stage.SWITCHING and status.phase is not Phase.PREPARED:
+            self._unarmed.discard(node)
+            if status.phase is Phase.PROBATION:
+                self._waiting.discard(node)
+
+    def _lose(self, failure: Failure, now_s: float) -> None:
+        """This router has left the step, and there is nothing more to wait for from it."""
+        self.abort(failure, now_s)
+        self.failure = self.failure or failure
+        self._waiting.discard(failure.node or "")
+
+    def _advance(self, now_s: float) -> None:
+        if self.stage is Stage.PREPARING:
+            self._switch_at_s = now_s + self._timing.lead_s
+            self._unarmed = set(self.step.moves)
+            # Stop in good time, so that a lost Confirm can be repeated before any probation ends.
+            decide_by_s = self._switch_at_s + self._timing.probation_s * 0.75
+            self._enter(Stage.SWITCHING, self.step.moves, decide_by_s, now_s)
+        elif self.stage is Stage.SWITCHING:
+            self._enter(Stage.CHECKING, self.step.witnesses, self._deadline_s, now_s)
+        elif self.stage is Stage.CHECKING:
+            self._enter(Stage.CONFIRMING, self.step.moves, self._all_back_at_s(), now_s)
+        else:
+            self.stage = Stage.FAILED if self.failure else Stage.CONFIRMED
+
+    def _time_out(self, now_s: float) -> None:
+        node = min(self._waiting)
+        if self.stage in (Stage.CONFIRMING, Stage.ABORTING):
+            self.failure = self.failure or Failure(node, "did not acknowledge the confirmation", silent=True)
+            self.stage = Stage.FAILED
+        elif self.stage is Stage.PREPARING:
+            self.abort(Failure(node, "did not answer", silent=True), now_s)
+        else:
+            self.abort(Failure(node, "could not be reached after the switch"), now_s)
+
+    def _enter(self, stage: Stage, waiting_for: Iterable[str], deadline_s: float, now_s: float) -> None:
+        self.stage, self._waiting, self._deadline_s, self._send_at_s = (
+            stage,
+            set(waiting_for),
+            deadline_s,
+            now_s,
+        )
+
+    def _all_back_at_s(self) -> float:
+        return self._switch_at_s + self._timing.probation_s + self._timing.answer_s
+
+    def _command(self, node: str) -> Command:
+        if self.stage is Stage.CHECKING:
+            return Poll(self._latest(node).boot, self._token)
+        boot, change, radios = self._boot[node], self._change[node], self.step.moves[node]
+        if self.stage is Stage.PREPARING:
+            return Prepare(boot, change, radios)
+        if self.stage is Stage.SWITCHING:
+            at_s = self._switch_at_s + self._clock_offset_s[node]
+            return Switch(boot, change, radios, at_s, self._timing.probation_s, self.step.prove[node])
+        return Confirm(boot, change) if self.stage is Stage.CONFIRMING else Abort(boot, change)

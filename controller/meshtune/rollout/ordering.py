@@ -1,0 +1,233 @@
+"""Make before break: the order in which radios move, so that routers keep their path to a gateway.
+
+A change becomes waves. In order of preference, the next wave is:
+
+1. Parked radios coming up, which cuts nothing.
+2. Every move that is safe even with all the wave's radios off the air at once. Each router then acts alone,
+   and any mix of them may finish, fail or go back.
+3. Scaffolding: a spare radio briefly takes a channel that carries the traffic around a radio that must move.
+4. The smallest group found that restores every path by switching together. This is the only outage.
+
+Radios that end parked go last, since until then they cost nothing and make the best scaffolding.
+"""
+
+import random
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from meshtune.rollout.paths import Paths, Slot, components
+from meshtune.rollout.terrain import Settings, Terrain, differences
+from meshtune_agent.protocol import Setting
+
+MAX_LOANS = 2  # of one radio as scaffolding; this is what makes the ordering end
+GROUPS_COMPARED = 12
+ATTEMPTS_X_ROUTERS = 400  # small components get several shuffled attempts at an order without outage
+MAX_ATTEMPTS = 12
+
+Moves = dict[Slot, Setting]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Radios that switch at one moment, and are confirmed or undone together."""
+
+    moves: Moves
+    interrupted: frozenset[str] = frozenset()  # routers without a path while the radios retune
+
+
+def order_moves(terrain: Terrain, target: Settings) -> list[list[Group]]:
+    """Waves of groups. Components cannot cut each other off, so theirs run side by side."""
+    changes = differences({node: router.radios for node, router in terrain.items() if router.online}, target)
+    orders = [_best_order(terrain, hops, changes) for hops in components(terrain) if changes.keys() & hops]
+    return [[group for wave in waves if wave for group in wave] for waves in zip_longest(*orders)]
+
+
+def _best_order(terrain: Terrain, hops: dict[str, int], changes: Settings) -> list[list[Group]]:
+    def harm(waves: list[list[Group]]) -> tuple[int, int]:
+        groups = [group for wave in waves for group in wave if group.interrupted]
+        sizes = [len({node for node, _ in group.moves}) for group in groups]
+        return max(sizes, default=0), sum(len(group.interrupted) for group in groups)
+
+    orders = []
+    for attempt in range(max(1, min(MAX_ATTEMPTS, ATTEMPTS_X_ROUTERS // len(hops), len(hops) // 2))):
+        orders.append(list(_Ordering(terrain, hops, changes, random.Random(attempt)).waves()))
+        if harm(orders[-1]) == (0, 0):
+            break
+    return min(orders, key=harm)
+
+
+class _Ordering:
+    def __init__(self, terrain: Terrain, hops: dict[str, int], changes: Settings, rng: random.Random) -> None:
+        self._terrain = terrain
+        self._rng = rng
+        self._now = {(node, radio): at for node in hops for radio, at in terrain[node].radios.items()}
+        self._goal = {slot: changes.get(slot[0], {}).get(slot[1], at) for slot, at in self._now.items()}
+        self._paths = Paths(
+            terrain,
+            hops,
+            {node: {name: at.channel for name, at in terrain[node].radios.items()} for node in hops},
+        )
+        self._adrift = self._paths.adrift()  # already without a path, so no move is blamed for them
+        self._loans: Counter[Slot] = Counter()
+
+    def waves(self) -> Iterator[list[Group]]:
+        while pending := [slot for slot, at in self._now.items() if at != self._goal[slot]]:
+            self._rng.shuffle(pending)
+            retuning = [slot for slot in pending if self._goal[slot].channel is not None]
+            waking = [slot for slot in retuning if self._now[slot].channel is None]
+            if safe := waking or self._safe_together(retuning or pending):
+                yield self._apply_singly(self._to_goal(safe))
+                continue
+            loans, freed = self._scaffold(retuning or pending)
+            if freed:
+                self._loans.update(loans.keys())
+                yield self._apply_singly(loans)
+                yield self._apply_singly(self._to_goal(freed))
+            else:
+                group = self._smallest_group(retuning or pending)
+                self._apply(group.moves)
+                yield [group]
+
+    def _safe_together(self, slots: list[Slot]) -> list[Slot]:
+        paths = self._paths.copy()
+        return [slot for slot in slots if self._take_off_air(paths, slot)]
+
+    def _take_off_air(self, paths: Paths, slot: Slot) -> bool:
+        """Take the radio off the air if that cuts nobody off."""
+        had = paths.put(slot, None)
+        if had is not None and self._cut(paths, [slot]):
+            paths.put(slot, had)
+            return False
+        return True
+
+    def _scaffold(self, blocked: list[Slot]) -> tuple[Moves, list[Slot]]:
+        """Loans for one wave, and the blocked radios that they let move in the next."""
+        lending, moving = self._paths.copy(), self._paths.copy()  # the air during each of the two waves
+        loans: Moves = {}
+        freed: list[Slot] = []
+        for slot in blocked:
+            if slot in loans:
+                continue
+            busy, lent = {*loans, *freed, slot}, {}
+            had = moving.put(slot, None)
+            while (cut := self._cut(moving, [slot])) and (bridge := self._bridge(lending, moving, cut, busy)):
+                lent.update(bridge)
+                busy.update(bridge)
+            if cut:
+                moving.put(slot, had)
+                self._restore(lending, lent)
+                self._restore(moving, lent)
+            else:
+                loans.update(lent)
+                freed.append(slot)
+        return loans, freed
+
+    def _bridge(self, lending: Paths, moving: Paths, cut: set[str], busy: set[Slot]) -> Moves:
+        """Lend radios so that some of `cut` get a path, leaving both views changed; nothing if none can."""
+        options = [
+            loan
+            for inside, outside in self._crossings(cut)
+            for loan in self._loans_across(moving, inside, outside, busy)
+        ]
+        for loan in sorted(options, key=self._price):
+            if all(self._take_off_air(lending, slot) for slot in loan):
+                for slot, setting in loan.items():
+                    moving.put(slot, setting.channel)
+                if self._cut(moving, loan) | (moving.adrift(cut) - self._adrift) < cut:
+                    return loan
+            self._restore(lending, loan)
+            self._restore(moving, loan)
+        return {}
+
+    def _loans_across(self, moving: Paths, a: str, b: str, busy: set[Slot]) -> Iterator[Moves]:
+        """One end joins a channel of the other, or both take up a new one."""
+        reaching = sorted(self._terrain[a].links[b])
+        for lender, host in ((a, b), (b, a)):
+            for channel in reaching:
+                if channel in moving.channels[host].values():
+                    yield from ({slot: setting} for slot, setting in self._lenders(lender, channel, busy))
+        paired = set()
+        for channel in reaching:
+            for first, first_setting in self._lenders(a, channel, busy):
+                for second, second_setting in self._lenders(b, channel, busy):
+                    if (first, second) not in paired:
+                        paired.add((first, second))
+                        yield {first: first_setting, second: second_setting}
+
+    def _lenders(self, node: str, channel: int, busy: set[Slot]) -> Iterator[tuple[Slot, Setting]]:
+        router = self._terrain[node]
+        for radio, choices in router.choices.items():
+            slot = node, radio
+            if router.online and channel in choices and slot not in busy and self._loans[slot] < MAX_LOANS:
+                yield slot, choices[channel]
+
+    def _price(self, loan: Moves) -> float:
+        """A radio already at its goal has to come back, and may be blocked in turn."""
+        settled = sum(
+            self._now[slot] == self._goal[slot] and self._goal[slot].channel is not None for slot in loan
+        )
+        return len(loan) + 2 * settled + 4 * sum(self._loans[slot] for slot in loan) + self._rng.random()
+
+    def _smallest_group(self, blocked: list[Slot]) -> Group:
+        best: Moves = {}
+        for seed in sorted(blocked, key=lambda slot: len(self._interrupted([slot])))[:GROUPS_COMPARED]:
+            best = self._group_around(seed, smaller_than=len(best) or len(self._now) + 1) or best
+        return Group(best, frozenset(self._interrupted(best)))
+
+    def _group_around(self, seed: Slot, smaller_than: int) -> Moves:
+        """Move the seed, then keep adding the fewest moves that restore a link to those cut off."""
+        paths = self._paths.copy()
+        moves: Moves = {}
+        more = [seed]
+        while len(moves) + len(more) < smaller_than:
+            for slot in more:
+                moves[slot] = self._goal[slot]
+                paths.put(slot, moves[slot].channel)
+            if not (cut := self._cut(paths, moves)):
+                return moves
+            more = min((fix for a, b in self._crossings(cut) for fix in self._fixes(paths, a, b)), key=len)
+        return {}
+
+    def _fixes(self, paths: Paths, a: str, b: str) -> Iterator[list[Slot]]:
+        """Each set of moves to the goal that gives a link a channel."""
+        for first in ((a, radio) for radio in self._terrain[a].radios):
+            for second in ((b, radio) for radio in self._terrain[b].radios):
+                channel = self._goal[first].channel
+                if channel == self._goal[second].channel and channel in self._terrain[a].links[b]:
+                    yield [slot for slot in (first, second) if paths.channels[slot[0]][slot[1]] != channel]
+
+    def _crossings(self, cut: set[str]) -> Iterator[tuple[str, str]]:
+        for inside in sorted(cut):
+            for outside in self._terrain[inside].links:
+                if outside not in cut and outside not in self._adrift:
+                    yield inside, outside
+
+    def _interrupted(self, slots: Iterable[Slot]) -> set[str]:
+        had = {slot: self._paths.put(slot, None) for slot in slots}
+        cut = self._cut(self._paths, had)
+        self._restore(self._paths, had)
+        return cut
+
+    def _cut(self, paths: Paths, changed: Iterable[Slot]) -> set[str]:
+        return paths.adrift_around({node for node, _ in changed}) - self._adrift
+
+    def _restore(self, paths: Paths, slots: Iterable[Slot]) -> None:
+        for slot in slots:
+            paths.put(slot, self._now[slot].channel)
+
+    def _to_goal(self, slots: list[Slot]) -> Moves:
+        return {slot: self._goal[slot] for slot in slots}
+
+    def _apply_singly(self, moves: Moves) -> list[Group]:
+        self._apply(moves)
+        by_node: dict[str, Moves] = {}
+        for slot in sorted(moves):
+            by_node.setdefault(slot[0], {})[slot] = moves[slot]
+        return [Group(own) for own in by_node.values()]
+
+    def _apply(self, moves: Moves) -> None:
+        self._now.update(moves)
+        self._restore(self._paths, moves)
+        self._adrift = self._paths.adrift(self._adrift)

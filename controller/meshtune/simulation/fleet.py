@@ -1,0 +1,63 @@
+"""One real agent for each simulated router, all on one event loop."""
+
+from functools import partial
+from pathlib import Path
+
+from meshtune.planning.network import Assignment, Network
+from meshtune.simulation.truth import all_on_one_channel, places, radio_infos
+from meshtune_agent.agent import Agent
+from meshtune_agent.broker import BrokerConfig
+from meshtune_agent.config import AgentConfig, RadioConfig
+from meshtune_agent.radios.air import Air
+from meshtune_agent.radios.simulated import Hardware, SimulatedRadio
+from meshtune_agent.service import run_together
+
+RETUNE_FAILURE_RATE = 0.005
+_RADIO_SPEED = 10
+
+
+class Fleet:
+    """Each agent's MQTT traffic gets through only while the air gives it a path to a gateway."""
+
+    def __init__(
+        self,
+        network: Network,
+        broker: BrokerConfig,
+        *,
+        mesh: str,
+        folder: Path,
+        report_interval_s: float,
+        seed: int,
+    ) -> None:
+        self.air = Air(places(network), seed=seed)
+        self.hardware = {
+            node: [Hardware(self.air, node, info) for info in infos]
+            for node, infos in radio_infos(network, all_on_one_channel(network)).items()
+        }
+        self.agents = {
+            name: Agent(
+                AgentConfig(
+                    node=name,
+                    radios=tuple(RadioConfig(each.info.name, "simulated") for each in hardware),
+                    mesh=mesh,
+                    broker=broker,
+                    gateway=node.gateway,
+                    position=node.position,
+                    state_dir=str(folder / name),
+                    report_interval_s=report_interval_s,
+                ),
+                [
+                    SimulatedRadio(each, speed=_RADIO_SPEED, failure_rate=RETUNE_FAILURE_RATE)
+                    for each in hardware
+                ],
+                has_path=partial(self.air.has_path, name),
+            )
+            for node, (name, hardware) in zip(network.nodes, self.hardware.items(), strict=True)
+            if hardware
+        }
+
+    async def run(self) -> None:
+        await run_together(*(agent.run() for agent in self.agents.values()))
+
+    def read_back(self) -> Assignment:
+        return tuple(tuple(each.info.setting.channel for each in radios) for radios in self.hardware.values())

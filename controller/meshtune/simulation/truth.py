@@ -1,0 +1,97 @@
+"""A network as the ground truth of a simulation. Only the simulated radios ever look at it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meshtune.formats.baseline import one_channel
+from meshtune.planning.network import Assignment, Network
+from meshtune.planning.propagation import to_dbm
+from meshtune.rollout.paths import components
+from meshtune.rollout.terrain import Router
+from meshtune_agent.channels import band_of, width_in_band
+from meshtune_agent.protocol import NAME_PATTERN, PARKED, ChannelNoise, RadioInfo, Setting
+from meshtune_agent.radios.air import QUIET_DBM, Place
+from meshtune_agent.radios.simulated import simulated_info
+
+SENSITIVITY_DBM = -92.0
+MAX_HEARD_ROUTERS = 100  # a station table is finite too
+
+
+def wire_names(names: list[str], stem: str) -> list[str]:
+    """A site may call things anything, but topics and interfaces may not."""
+    if all(NAME_PATTERN.fullmatch(name) for name in names):
+        return names
+    return [f"{stem}{index}" for index in range(len(names))]
+
+
+def node_names(network: Network) -> list[str]:
+    return wire_names([node.id for node in network.nodes], "router")
+
+
+def with_gateways(network: Network) -> Network:
+    """Give each component that has no gateway one, at its best-linked router."""
+    links: dict[str, dict[str, frozenset[int]]] = {node.id: {} for node in network.nodes}
+    for a, b in ((network.nodes[a].id, network.nodes[b].id) for a, b in network.links):
+        links[a][b] = links[b][a] = frozenset()
+    terrain = {node.id: Router({}, links[node.id], gateway=node.gateway) for node in network.nodes}
+    roots = {node for hops in components(terrain) for node, distance in hops.items() if distance == 0}
+    return replace(network, nodes=tuple(replace(node, gateway=node.id in roots) for node in network.nodes))
+
+
+def places(network: Network) -> dict[str, Place]:
+    """Traffic crosses the designated links only. Other routers are heard, but never become peers."""
+    names = node_names(network)
+    noise_dbm = to_dbm(network.noise_mw).tolist()
+    found = {
+        name: Place(
+            noise=tuple(
+                ChannelNoise(channel, dbm, busy)
+                for channel, dbm, busy in zip(
+                    network.channels, noise_dbm[at], network.busy_share[at].tolist(), strict=True
+                )
+                if busy or abs(dbm - QUIET_DBM) > 0.01
+            ),
+            gateway=network.nodes[at].gateway,
+        )
+        for at, name in enumerate(names)
+    }
+    for band, column in {band_of(channel): at for at, channel in enumerate(network.channels)}.items():
+        rss_dbm = to_dbm(network.propagation[column].rows(0, len(names)))
+        links = network.links[network.carries[:, column]]
+        for at, name in enumerate(names):
+            peers = links[:, ::-1][links == at].tolist()
+            loudest = np.argsort(-rss_dbm[:, at], kind="stable")[:MAX_HEARD_ROUTERS].tolist()
+            audible = sorted({*peers, *(other for other in loudest if rss_dbm[other, at] >= SENSITIVITY_DBM)})
+            found[name].hears_dbm[band] = {
+                names[other]: max(float(rss_dbm[other, at]), -115.0) for other in audible
+            }
+            found[name].reaches[band] = tuple(names[other] for other in peers)
+    return found
+
+
+def all_on_one_channel(network: Network) -> Assignment:
+    """The baseline, with the routers that have no link on the air too, as they would be."""
+    started = []
+    for node, channels in zip(network.nodes, one_channel(network), strict=True):
+        first = next((each for each in network.channels if node.radios and node.radios[0].allows(each)), None)
+        started.append(channels if any(channels) or not channels else (first, *channels[1:]))
+    return tuple(started)
+
+
+def radio_infos(network: Network, running: Assignment) -> dict[str, list[RadioInfo]]:
+    return {
+        name: [
+            simulated_info(
+                name,
+                interface,
+                filter(radio.allows, network.channels),
+                PARKED if channel is None else Setting(channel, width_in_band(channel, network.width_mhz)),
+                "pinned in the site file" if radio.pinned else None,
+            )
+            for interface, radio, channel in zip(
+                wire_names([radio.name for radio in node.radios], "radio"), node.radios, channels, strict=True
+            )
+        ]
+        for name, node, channels in zip(node_names(network), network.nodes, running, strict=True)
+    }
