@@ -87,6 +87,17 @@ class ChannelSets:
     def other_end(self, link: int, node: int) -> int:
         return sum(self.ends[link]) - node
 
+    def depth_first(self, roots: Iterable[int]) -> Iterator[tuple[int, int]]:
+        """Every node that links lead to from the roots, once, after the root that it was reached from."""
+        seen = set()
+        for root in roots:
+            waiting = [root]
+            while waiting:
+                if (node := waiting.pop()) not in seen:
+                    seen.add(node)
+                    yield root, node
+                    waiting += [self.other_end(link, node) for link in self.links_at[node]]
+
     def room(self, node: int, channels: int | None = None) -> int:
         """The given channels, by default those held, and any one that the node could take beside them."""
         return _room(self.radios[node], self.held[node] if channels is None else channels)

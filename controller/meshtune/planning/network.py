@@ -130,6 +130,12 @@ class Network:
                     used[node, self.channel_index[channel]] = True
         return used
 
+    def sending_for(self, link_channels: Indices) -> Flags:
+        """(nodes, channels): what each node needs for its links, given the index of each link's channel."""
+        used = np.zeros((len(self.nodes), len(self.channels)), dtype=np.bool_)
+        used[self.links, link_channels[:, None]] = True
+        return used
+
     def link_name(self, link: int) -> str:
         a, b = self.links[link]
         return f"{self.nodes[a].id} - {self.nodes[b].id}"

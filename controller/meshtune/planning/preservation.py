@@ -8,7 +8,7 @@ from meshtune.planning.network import Assignment, Network
 
 
 def common_channels(sets: ChannelSets) -> list[int] | None:
-    """The indices of the channels to choose from, if all radios with links are alike, as the paper assumes."""
+    """The indices of the usable channels, if all radios with links are alike, as the paper assumes."""
     linked = [node for node, links in enumerate(sets.links_at) if links]
     kinds = {tunable for node in linked for tunable in sets.radios[node] or (0,)}
     if not kinds:

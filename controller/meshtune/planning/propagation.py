@@ -1,6 +1,7 @@
 """How strongly each node receives each other one, in one band."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-# Large meshes are summed in blocks of this many pairs, never held as one matrix.
-_BLOCK_PAIRS = 2_000_000
+# Powers are worked out in blocks of about this many pairs, which stay in the processor's cache.
+_BLOCK_PAIRS = 32_768
+# Up to this many nodes, the whole matrix is kept once it has been worked out: 8 MB at most.
+_MATRIX_NODES = 1024
 
 
 def to_mw(dbm: ArrayLike) -> Floats:
@@ -33,7 +36,10 @@ class PathLoss:
 
     def power_mw(self, squared_distance_m2: ArrayLike) -> Floats:
         at_1m_mw = 10 ** ((self.tx_power_dbm - self.loss_at_1m_db) / 10)
-        return np.asarray(at_1m_mw * np.maximum(squared_distance_m2, 1.0) ** (-self.exponent / 2))
+        squared_m2 = np.maximum(squared_distance_m2, 1.0)
+        if self.exponent == 3:  # the usual one, and a root is several times faster than a power
+            return np.asarray(at_1m_mw / (squared_m2 * np.sqrt(squared_m2)))
+        return np.asarray(at_1m_mw * squared_m2 ** (-self.exponent / 2))
 
     def range_m(self, power_mw: float) -> float:
         return float((self.power_mw(1.0) / power_mw) ** (1 / self.exponent))
@@ -78,19 +84,20 @@ class Propagation:
 
     def rows(self, start: int, stop: int) -> Floats:
         """Power in mW from the senders `start` to `stop`, at every node."""
-        block = self._modelled(np.arange(start, stop)[:, None], np.arange(self.size)[None, :])
-        here = slice(*np.searchsorted(self.measured_tx, (start, stop)))
-        block[self.measured_tx[here] - start, self.measured_rx[here]] = self.measured_mw[here]
-        return block
+        if self.size <= _MATRIX_NODES:
+            return self._matrix[start:stop].copy()
+        return self._block(start, stop)
 
     def total_mw(self, sending: NDArray[Any]) -> Floats:
         """Given who sends on each channel, (nodes, channels), all the power that each node gets there."""
-        total = np.zeros(sending.shape)
-        step = max(1, _BLOCK_PAIRS // max(self.size, 1))
-        for start in range(0, self.size, step):
-            stop = min(start + step, self.size)
-            total += self.rows(start, stop).T @ sending[start:stop].astype(np.float64)
-        return total
+        amounts = sending.astype(np.float64)
+        if self.size <= _MATRIX_NODES:
+            return np.asarray(self._matrix.T @ amounts)
+        total = np.zeros(amounts.shape[::-1])
+        for start in range(0, self.size, 64):
+            stop = min(start + 64, self.size)
+            total += amounts[start:stop].T @ self._block(start, stop)
+        return np.ascontiguousarray(total.T)
 
     def pairs_above(self, floor_mw: float) -> tuple[Indices, Indices, Floats]:
         """Sender, receiver and power of every ordered pair that reaches the floor, sorted by sender."""
@@ -119,3 +126,23 @@ class Propagation:
         x, y = self.positions.T
         power_mw = self.path_loss.power_mw((x[tx] - x[rx]) ** 2 + (y[tx] - y[rx]) ** 2)
         return np.where((tx == rx) | np.isnan(power_mw), 0.0, power_mw)
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self._block(0, self.size)
+
+    def _block(self, start: int, stop: int) -> Floats:
+        block = np.zeros((stop - start, self.size))
+        if self.positions is not None:
+            x, y = self.positions.T
+            step = max(1, _BLOCK_PAIRS // max(self.size, 1))
+            for first in range(start, stop, step):
+                last = min(first + step, stop)
+                squared_m2 = (x[first:last, None] - x) ** 2 + (y[first:last, None] - y) ** 2
+                block[first - start : last - start] = self.path_loss.power_mw(squared_m2)
+            np.fmax(block, 0.0, out=block)  # NaN, from an unknown position, becomes zero
+            np.fill_diagonal(block[:, start:stop], 0.0)
+        if len(self._keys):
+            here = slice(*np.searchsorted(self.measured_tx, (start, stop)))
+            block[self.measured_tx[here] - start, self.measured_rx[here]] = self.measured_mw[here]
+        return block

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from meshtune.planning.network import Assignment
 from meshtune.planning.propagation import Indices
 
@@ -22,6 +24,9 @@ class Request:
     move_cost: float = 0.0  # per radio that leaves `running`, in operative links or their like
     progress: Callable[[float], None] | None = None  # called with the share done, 0 to 1
     stop: threading.Event | None = None  # once set, the solver returns its best so far
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed % 2**64)  # NumPy refuses a negative seed
 
 
 @dataclass(frozen=True, eq=False)

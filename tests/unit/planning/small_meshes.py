@@ -1,10 +1,13 @@
 """Awkward little meshes, and brute force over them."""
 
-from itertools import combinations, product
+from contextlib import suppress
+from itertools import combinations, count, product
 
 import numpy as np
 from hypothesis import strategies as st
 
+from meshtune.errors import NoValidPlanError
+from meshtune.planning.feasibility import valid_assignment
 from meshtune.planning.network import Network, Node, Radio, identical_radios
 from meshtune.planning.propagation import PathLoss, Propagation
 
@@ -35,8 +38,8 @@ def random_mesh(seed, *, alike, most_nodes=9, most_radios=3, channels=(1, 6, 36,
     links = [pair[:: rng.choice([1, -1])] for pair in combinations(range(size), 2) if rng.random() < density]
     return Network.build(
         [
-            Node(f"n{index}", identical_radios(count) if alike else tuple(map(radio, range(count))))
-            for index, count in enumerate(counts)
+            Node(f"n{index}", identical_radios(radios) if alike else tuple(map(radio, range(radios))))
+            for index, radios in enumerate(counts)
         ],
         channels,
         links,
@@ -45,6 +48,15 @@ def random_mesh(seed, *, alike, most_nodes=9, most_radios=3, channels=(1, 6, 36,
         carries=alike or rng.random((len(links), len(channels))) < 0.9,
         weights=rng.uniform(0.2, 3, len(links)) if rng.random() < 0.5 else 1,
     )
+
+
+def plannable_mesh(seed, **options):
+    """A random mesh that has a valid plan. Two in three have unlike radios."""
+    for attempt in count(seed):
+        network = random_mesh(attempt, alike=seed % 3 == 0, **options)
+        with suppress(NoValidPlanError):
+            valid_assignment(network)
+            return network
 
 
 def mesh_of(radios, links, channels=(36, 40, 44), **options):

@@ -1,0 +1,114 @@
+"""Renaming a plan's channels so that it disturbs the running mesh as little as possible.
+
+A solver's choice of names is mostly arbitrary: with 36 and 40 swapped, the plan is usually just as good.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from meshtune.planning.channel_sets import ChannelSets, as_flags
+from meshtune.planning.check import violations
+from meshtune.planning.matching import fit_radios, radios_moved
+from meshtune.planning.network import Assignment, Network
+from meshtune.planning.plan import score
+from meshtune.planning.propagation import Flags, Floats, Indices
+from meshtune.planning.request import Objective
+
+# Each renaming is checked by scoring the whole mesh, so a larger mesh gets fewer tries.
+_MOST_TRIES = 200
+_FEWEST_TRIES = 2
+_PAIRS_SCORED = 40_000_000
+
+
+def relabel(
+    network: Network, assignment: Assignment, running: Assignment, objective: Objective
+) -> Assignment:
+    """A valid assignment that scores no less than this valid one, and moves no more radios, often far fewer.
+
+    Channels are permuted over the whole mesh, and then within each of its connected parts.
+    """
+    refitted = fit_radios(network, network.in_use(assignment), running)
+    best = min(refitted, assignment, key=lambda each: radios_moved(each, running))
+    if best == running:
+        return best
+    names = _Names(network, running)
+    least_value = None
+    tries = np.clip(_PAIRS_SCORED // len(network.nodes) ** 2, _FEWEST_TRIES, _MOST_TRIES)
+    for part in _parts(names.sets):
+        improved = True
+        while improved:
+            improved, in_use = False, network.in_use(best)
+            for renamed in names.renamings(in_use, part):
+                if not tries:
+                    return best
+                tries -= 1
+                try:
+                    candidate = fit_radios(network, renamed, running)
+                except ValueError:  # two new names need the same radio
+                    continue
+                if radios_moved(candidate, running) >= radios_moved(best, running):
+                    continue
+                if least_value is None:
+                    # The allowance is for rounding: the same terms are summed in another order.
+                    least_value = score(network, assignment, objective).value(objective) * (1 - 1e-12)
+                good = score(network, candidate, objective).value(objective) >= least_value
+                if good and not violations(network, candidate):
+                    best, improved = candidate, True
+                    break
+    return best
+
+
+class _Names:
+    """Proposes new names for channels. Whether the result is valid and as good is for the caller to check."""
+
+    def __init__(self, network: Network, running: Assignment) -> None:
+        self.network = network
+        self.sets = sets = ChannelSets(network)
+        count = len(network.channels)
+        self._running = as_flags([sets.set_of(channels) for channels in running], count).astype(np.float64)
+        self._pinned = as_flags(sets.pins, count)
+        self._tunable = as_flags([sets.room(node) for node in range(len(running))], count)
+
+    def renamings(self, in_use: Flags, part: Indices) -> Iterator[Flags]:
+        """The channel sets after each permutation within the part that leaves more radios where they are."""
+        used = in_use[part].T.astype(np.float64)
+        kept = used @ self._running[part]  # by old name and new name
+        gain = kept - kept.diagonal()[:, None]
+        if gain.max() <= 0:
+            return
+        same = np.eye(len(gain), dtype=np.bool_)
+        possible = same | ((used @ ~self._tunable[part] == 0) & ~self._pinned[part].any(axis=0)[:, None])
+        seen = set()
+        for names in self._permutations(np.where(possible, gain, -np.inf), part):
+            if gain[np.arange(len(gain)), names].sum() > 0 and names.tobytes() not in seen:
+                seen.add(names.tobytes())
+                renamed = in_use.copy()
+                renamed[part[:, None], names] = in_use[part]
+                yield renamed
+
+    def _permutations(self, gain: Floats, part: Indices) -> Iterator[Indices]:
+        """Boldest first: any names; names in one band; names with the same outside noise; single swaps."""
+        network, count = self.network, len(gain)
+        stay = np.eye(count) / (2 * count)  # breaks ties, and adds up to less than one radio
+        yield linear_sum_assignment(gain + stay, maximize=True)[1]
+        one_band = np.array([[a is b for a in network.propagation] for b in network.propagation])
+        yield linear_sum_assignment(np.where(one_band, gain + stay, -np.inf), maximize=True)[1]
+        outside = np.vstack([network.noise_mw[part], network.busy_share[part]]).T
+        twins = one_band & np.array([(outside == channel).all(axis=1) for channel in outside])
+        yield linear_sum_assignment(np.where(twins, gain + stay, -np.inf), maximize=True)[1]
+        swap_gain = gain + gain.T
+        for a, b in sorted(np.argwhere(np.triu(swap_gain > 0)).tolist(), key=lambda ab: -swap_gain[*ab]):
+            names = np.arange(count)
+            names[[a, b]] = b, a
+            yield names
+
+
+def _parts(sets: ChannelSets) -> list[Indices]:
+    """The nodes of the whole mesh, and then of each connected part, largest first, if there are several."""
+    parts: dict[int, list[int]] = {}
+    for root, node in sets.depth_first(range(len(sets.links_at))):
+        parts.setdefault(root, []).append(node)
+    linked = sorted((part for part in parts.values() if len(part) > 1), key=len, reverse=True)
+    return [np.arange(len(sets.links_at)), *(map(np.array, linked) if len(linked) > 1 else ())]

@@ -1,0 +1,23 @@
+"""Common channel assignment (Adya et al. 2004): every first radio on the first channel, and so on."""
+
+from meshtune.planning.feasibility import valid_assignment
+from meshtune.planning.network import Network, Node
+from meshtune.planning.request import Request, Solution
+
+
+def solve(network: Network, request: Request) -> Solution:
+    linked = set(network.links.ravel().tolist())
+    common = tuple(
+        _first_channels(node, network.channels if index in linked else ())
+        for index, node in enumerate(network.nodes)
+    )
+    # Identical radios need no mending; others may have been unable to follow the rule.
+    return Solution(valid_assignment(network, common))
+
+
+def _first_channels(node: Node, channels: tuple[int, ...]) -> tuple[int | None, ...]:
+    tuned = [radio.pinned for radio in node.radios]
+    for index, radio in enumerate(node.radios):
+        if radio.pinned is None:
+            tuned[index] = next((each for each in channels if radio.allows(each) and each not in tuned), None)
+    return tuple(tuned)
