@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from meshtune.planning.contention import solo_mbps
 from meshtune.planning.network import Network
-from meshtune.planning.propagation import Floats
+from meshtune.planning.propagation import Floats, Indices
 
 # What an idle link counts for, as a share of the mean load: it is the detour when another link fails.
 _IDLE_SHARE = 0.1
@@ -23,21 +23,28 @@ def traffic_weights(bytes_per_s: ArrayLike) -> Floats:
 
 def route_weights(network: Network) -> Floats:
     """Weights if every router has equal traffic with its nearest gateway. A link with no way there gets 1."""
-    from scipy.sparse import csr_array  # slow to import
-    from scipy.sparse.csgraph import dijkstra
-
-    size, (a, b) = len(network.nodes), network.links.T
-    gateways = [index for index, node in enumerate(network.nodes) if node.gateway]
-    if not gateways or not len(a):
-        return np.ones(len(a))
-    graph = csr_array((_route_cost(network), (a.astype(np.int32), b.astype(np.int32))), (size, size))
-    cost, next_hop, _ = dijkstra(graph, False, gateways, return_predecessors=True, min_only=True)
-    carried = np.ones(size)  # each router's own traffic, and that of the routers behind it
+    cost, next_hop = routes_to_gateways(network)
+    carried = np.ones(len(cost))  # each router's own traffic, and that of the routers behind it
     for node in np.argsort(-cost).tolist():
         if next_hop[node] >= 0:
             carried[next_hop[node]] += carried[node]
+    a, b = network.links.T
     load = carried[a] * (next_hop[a] == b) + carried[b] * (next_hop[b] == a)
     return traffic_weights(np.where(np.isfinite(cost[a]), load, np.nan))
+
+
+def routes_to_gateways(network: Network) -> tuple[Floats, Indices]:
+    """For each node, the cost of its best route, or infinity; and its next hop, or a negative number."""
+    from scipy.sparse import csr_array  # slow to import
+    from scipy.sparse.csgraph import dijkstra
+
+    size = len(network.nodes)
+    gateways = [index for index, node in enumerate(network.nodes) if node.gateway]
+    if not gateways:
+        return np.full(size, np.inf), np.full(size, -1)
+    graph = csr_array((_route_cost(network), tuple(network.links.T.astype(np.int32))), (size, size))
+    cost, next_hop, _ = dijkstra(graph, False, gateways, return_predecessors=True, min_only=True)
+    return cost, next_hop.astype(np.int64)
 
 
 def _route_cost(network: Network) -> Floats:
