@@ -1,19 +1,23 @@
 """`meshtune demo`: the whole loop on simulated routers."""
 
 import asyncio
+import contextlib
 import logging
+import secrets
 import time
+from collections.abc import Coroutine, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from meshtune.cli import options
 from meshtune.cli.display import print_comparison, print_json, print_notes, stderr, stdout
-from meshtune.daemon.config import PlanningConfig
+from meshtune.daemon.config import HttpConfig, PlanningConfig
 from meshtune.errors import InputError, OperationError
 from meshtune.formats.defaults import DEFAULT_CHANNELS
 from meshtune.formats.text import counted, printable
+from meshtune.web.address import Address, parse_address
 from meshtune_agent.broker import BrokerConfig
 from meshtune_agent.channels import without_overlap
 from meshtune_agent.service import run_as_service, run_together
@@ -44,11 +48,23 @@ def demo(
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Use this broker, such as mqtt://127.0.0.1:1883.")
     ] = None,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Serve the console, wait for approval, and run until Ctrl-C.")
+    ] = False,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="IP:PORT", help=f"Where to serve; port 0 takes a free one. Default: {HttpConfig.listen}."
+        ),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Run the real controller and agents on simulated routers that all start on one channel."""
     if site and nodes:
         raise InputError("--nodes makes a random mesh, so it cannot go with --site")
+    if listen and not serve:
+        raise InputError("--listen says where to serve the console, so it needs --serve")
+    address = parse_address(listen or HttpConfig.listen, "--listen")
     asked_channels = options.parse_channels(channels)
     try:
         broker_config = BrokerConfig(broker) if broker else None
@@ -75,9 +91,11 @@ def demo(
             link_threshold_dbm=loaded.link_threshold_dbm,
             planning=PlanningConfig(objective=objective.value),
             broker=broker_config,
+            wait_for_approval=serve,
             seed=seed,
         ) as running:
-            await run_as_service(run_together(running.run(), _narrate(running)))
+            with _console(running, address) if serve else contextlib.nullcontext(()) as serving:
+                await run_as_service(run_together(running.run(), _narrate(running, not serve), *serving))
             _show(running, all_on_one_channel(network), as_json)
 
     asyncio.run(run())
@@ -99,7 +117,21 @@ def _random_site(
     )
 
 
-async def _narrate(running: "Demo") -> None:
+@contextlib.contextmanager
+def _console(running: "Demo", address: Address) -> Iterator[Sequence[Coroutine[Any, Any, None]]]:
+    """Off loopback it makes up a token, which the printed link carries."""
+    from meshtune.web.app import create_app
+    from meshtune.web.server import Listener
+
+    token = None if address.ip.is_loopback else secrets.token_urlsafe(24)
+    app = create_app(running.daemon.controller, running.daemon.intake, token)
+    with contextlib.closing(Listener(address, "--listen")) as listener:
+        link = f"{listener.url}/{f'#token={token}' if token else ''}"
+        stderr.print(f"Open {link} to approve the plan. Ctrl-C ends the demo.", style="bold", soft_wrap=True)
+        yield [listener.serve(app)]
+
+
+async def _narrate(running: "Demo", until_settled: bool) -> None:
     began_s, network = time.monotonic(), running.network
 
     def say(text: str) -> None:
@@ -113,7 +145,7 @@ async def _narrate(running: "Demo") -> None:
         f"{counted(len(network.nodes), 'agent')} ({counted(gateways, 'gateway')}) report through "
         f"{running.daemon.config.broker.url}. The controller measures, then plans."
     )
-    await running.watch(tell, until_settled=True)
+    await running.watch(tell, until_settled=until_settled)
 
 
 def _show(running: "Demo", started: "Assignment", as_json: bool) -> None:
@@ -131,5 +163,7 @@ def _show(running: "Demo", started: "Assignment", as_json: bool) -> None:
         stdout.print()
         print_comparison(before, after)
         stdout.print(f"\nStranded routers: {printable(', '.join(stranded)) or 'none'}")
-    if problems := [f"{node} is stranded" for node in stranded] or violations(network, after.assignment):
+    if running.daemon.controller.supervisor.active:
+        print_notes(["the demo was stopped in the middle of a rollout"])
+    elif problems := [f"{node} is stranded" for node in stranded] or violations(network, after.assignment):
         raise OperationError(printable(problems[0]))

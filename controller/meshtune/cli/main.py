@@ -1,9 +1,12 @@
 """The commands, and how their errors become exit statuses."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+from meshtune import __version__
+from meshtune.cli import operate
 from meshtune.cli.controller import controller
 from meshtune.cli.demo import demo
 from meshtune.cli.enrol import enrol
@@ -19,10 +22,31 @@ app = typer.Typer(
 )
 for command in (plan, demo, controller, enrol):
     app.command()(command)
+for order in (
+    operate.status,
+    operate.approve,
+    operate.reject,
+    operate.rollback,
+    operate.pause,
+    operate.resume,
+    operate.history,
+    operate.export,
+):
+    app.command(rich_help_panel="With a running controller")(order)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"meshtune {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     pass
 
 

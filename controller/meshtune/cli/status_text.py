@@ -1,0 +1,110 @@
+"""The API's documents, for a terminal."""
+
+from datetime import datetime
+from typing import Any
+
+from meshtune.cli.display import plain_table, stdout
+from meshtune.formats.text import counted, printable
+
+_MOST_NAMES = 8
+_MOST_STEPS = 20
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    stdout.print(printable(text), style=style, soft_wrap=True)
+
+
+def print_status(status: Any, rollout: Any, url: str) -> None:
+    """`rollout` has the steps, if one is under way."""
+    running, offline = status["running"], status["offline"]
+    say(status["summary"], "bold")
+    if status["hold"]:
+        say(f"No radio moves now: {status['hold']}.", "yellow")
+    say()
+    routers = f"{status['routers'] - len(offline):,} of {status['routers']:,} online"
+    say(f"Mesh      {status['mesh']}, in {status['mode']} mode")
+    say(f"Routers   {routers}" + (f"; not {_names(offline)}" if offline else ""))
+    say(f"Links     {running['operative']:,} of {running['links']:,} operative")
+    if running["links"]:
+        say(f"Capacity  {running['mean_capacity_mbps']:.1f} Mbit/s on the mean link, estimated")
+    if warned := status["routers_with_warnings"]:
+        say(f"Warnings  on {counted(warned, 'router')}; the console lists them")
+    if (latest := status["rollout"]) and not latest["active"]:
+        ended = f"{latest['state']}, {_time(latest['ended_at'])}"
+        outcome = f": {latest['outcome']}" if latest["outcome"] else ""
+        say(f"Rollout   {latest['id']} ({latest['kind']}) {ended}{outcome}")
+    say(f"Console   {url}/")
+    if proposal := status["proposal"]:
+        say()
+        print_proposal(proposal)
+        if proposal["waiting_for"] and not status["hold"]:
+            say(f"Waiting: {proposal['waiting_for']}. `meshtune approve {proposal['id']}` rolls it out now.")
+    if rollout and rollout["wave"]:
+        say()
+        _print_rollout(rollout)
+
+
+def print_proposal(proposal: Any) -> None:
+    before, after = proposal["running"], proposal["proposed"]
+
+    def row(name: str, key: str, form: str) -> tuple[str, ...]:
+        gain = f"{after[key] / before[key]:.1f}x" if before[key] >= 0.005 else ""
+        return name, form.format(before[key]), form.format(after[key]), gain
+
+    rows = [
+        row("Operative links", "operative", f"{{:,}} of {after['links']:,}"),
+        row("Estimated capacity, mean link", "mean_capacity_mbps", "{:.1f} Mbit/s"),
+        row("Estimated capacity, weakest tenth", "p10_capacity_mbps", "{:.1f} Mbit/s"),
+    ]
+    stdout.print(plain_table("", "Running", f"Plan {proposal['id']}", "Gain", rows=rows))
+    say()
+    if moves := proposal.get("moves"):
+        listed = ([printable(move["node"]), printable(move["radio"]), *_from_and_to(move)] for move in moves)
+        stdout.print(plain_table("Router", "Radio", "From", "To", left=2, rows=listed))
+        say()
+    if proposal["need"]:
+        say(f"It is needed because {proposal['need']}.")
+    say(
+        f"It moves {counted(proposal['radios_moved'], 'radio')} on "
+        f"{counted(proposal['routers_moved'], 'router')}, in {counted(proposal['waves'], 'wave')}."
+    )
+    if interrupted := proposal["interrupted"]:
+        say(f"Cut off for some seconds, while radios retune: {_names(interrupted)}.")
+    else:
+        say("Every router keeps a path to a gateway throughout.")
+
+
+def print_history(events: list[Any]) -> None:
+    for event in reversed(events):
+        say(f"{_time(event['at'])}  {event['text']}")
+    if not events:
+        say("Nothing has happened yet.")
+
+
+def _print_rollout(rollout: Any) -> None:
+    steps = sorted(rollout["waves"][rollout["wave"] - 1], key=lambda step: step["stage"] == "confirmed")
+    say(
+        f"{rollout['steps_confirmed']:,} of {counted(rollout['step_count'], 'step')} confirmed. In this wave:"
+    )
+    for step in steps[:_MOST_STEPS]:
+        failure = f" ({step['failure']})" if step["failure"] else ""
+        say(f"  {step['stage']:<11} {_names(step['routers'])}{failure}")
+    if len(steps) > _MOST_STEPS:
+        say(f"  and {len(steps) - _MOST_STEPS:,} more")
+
+
+def _from_and_to(move: Any) -> list[str]:
+    ends = [(move[f"{end}_channel"], move[f"{end}_width_mhz"]) for end in ("from", "to")]
+    return [
+        "parked" if channel is None else f"{channel}" if width_mhz == 20 else f"{channel} ({width_mhz} MHz)"
+        for channel, width_mhz in ends
+    ]
+
+
+def _names(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more
+
+
+def _time(unix_time: float) -> str:
+    return f"{datetime.fromtimestamp(unix_time):%Y-%m-%d %H:%M:%S}"

@@ -1,0 +1,112 @@
+"""Version 1 of the API. Every handler is `async`, because the controller belongs to the event loop."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Query, Response
+
+from meshtune.daemon.controller import Controller
+from meshtune.daemon.database import KEPT_EVENTS
+from meshtune.errors import OperationError
+from meshtune.formats.text import quoted
+from meshtune.web import schema
+from meshtune.web.view import View
+
+_MISSING: dict[int | str, dict[str, Any]] = {404: {"model": schema.Problem, "description": "There is none."}}
+_REFUSED: dict[int | str, dict[str, Any]] = {409: {"model": schema.Problem, "description": "Not now."}}
+
+
+def readings(view: View) -> APIRouter:
+    routes = APIRouter(tags=["State"])
+
+    @routes.get("/status")
+    async def status() -> schema.Status:
+        """What the controller is doing, in brief."""
+        return await view.status()
+
+    @routes.get("/mesh", response_model=schema.Mesh)
+    async def mesh() -> Response:
+        """Every router and link, on the running channels."""
+        return _json(await view.mesh_json())
+
+    @routes.get("/links/{a}/{b}", responses=_MISSING)
+    async def link(a: str, b: str) -> schema.LinkDetail:
+        """A link's signal both ways, who interferes most, and what would help."""
+        if detail := await view.link(a, b):
+            return detail
+        raise HTTPException(404, f"there is no link between {quoted(a)} and {quoted(b)}")
+
+    @routes.get("/proposal", response_model=schema.Proposal, responses=_MISSING)
+    async def proposal() -> Response:
+        """The proposed plan, with each radio that it moves."""
+        if standing := await view.proposal():
+            return _json(standing.model_dump_json())
+        raise HTTPException(404, "no plan is proposed")
+
+    @routes.get("/rollout", response_model=schema.Rollout, responses=_MISSING)
+    async def rollout() -> Response:
+        """The latest rollout, step by step. Its steps are not kept over a restart."""
+        if latest := await view.rollout_json():
+            return _json(latest)
+        raise HTTPException(404, "nothing has been rolled out yet")
+
+    @routes.get("/history")
+    async def history(limit: Annotated[int, Query(ge=1, le=KEPT_EVENTS)] = 100) -> schema.History:
+        """What the controller and its operators have done."""
+        return view.history(limit)
+
+    @routes.get("/site", response_model=dict[str, Any], responses=_REFUSED)
+    async def site() -> Response:
+        """The measurements as a site file, which `meshtune plan` reads."""
+        return _json(await view.site_json())
+
+    @routes.get("/netjson", response_model=dict[str, Any])
+    async def netjson() -> Response:
+        """The routers and their peered links as a NetJSON NetworkGraph."""
+        return _json(await view.graph_json())
+
+    return routes
+
+
+def orders(controller: Controller, view: View, clock: Callable[[], float]) -> APIRouter:
+    routes = APIRouter(tags=["Actions"], responses=_REFUSED)
+
+    @routes.post("/plans/{plan}/approve")
+    async def approve(plan: int) -> schema.Done:
+        """Roll out the proposed plan, provided that it is still this one and still fits the mesh."""
+        controller.approve(clock(), plan)
+        return schema.Done(message=f"Plan {plan} approved, and rolling out.")
+
+    @routes.post("/plans/{plan}/reject")
+    async def reject(plan: int) -> schema.Done:
+        """Drop the proposed plan. No other is proposed for the minimum interval, unless a link is down."""
+        controller.reject(clock(), plan)
+        return schema.Done(message=f"Plan {plan} rejected.")
+
+    @routes.post("/rollback")
+    async def rollback(
+        rollout: Annotated[int | None, Query(description="Refuse unless this is the latest rollout.")] = None,
+    ) -> schema.Done:
+        """Return to the channels from before the last plan, stopping it if it is under way."""
+        if rollout is not None and (latest := view.rollout_summary()) and latest.id != rollout:
+            raise OperationError(f"rollout {rollout} is not the latest; rollout {latest.id} is")
+        controller.rollback(clock())
+        return schema.Done(message="Rolling back to the earlier channels.")
+
+    @routes.post("/pause")
+    async def pause() -> schema.Done:
+        """Move no more radios. A wave that is under way is seen through."""
+        controller.pause()
+        return schema.Done(message="Paused. A wave that is under way finishes; no other begins.")
+
+    @routes.post("/resume")
+    async def resume() -> schema.Done:
+        """End a pause, and let auto mode act again after a rollback."""
+        controller.resume()
+        return schema.Done(message="Resumed.")
+
+    return routes
+
+
+def _json(text: str) -> Response:
+    return Response(text, media_type="application/json")

@@ -1,0 +1,110 @@
+"""Prometheus metrics. deploy/prometheus/alerts.yml has rules over them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
+from prometheus_client.registry import CollectorRegistry
+
+from meshtune import __version__
+from meshtune.web.picture import Picture
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_PROCESS = ProcessCollector(registry=None)
+
+
+@dataclass(frozen=True)
+class Vitals:
+    mesh: str
+    broker_connected: bool
+    rivals: int
+    paused: bool
+    held: bool
+    no_plan: bool
+    proposed: bool
+    rolling_out: bool
+    failures: int
+    plans_made: int
+    messages: Mapping[str, int]
+
+
+def controller_metrics(vitals: Vitals) -> bytes:
+    messages = CounterMetricFamily("meshtune_messages", "Messages from routers.", labels=["outcome"])
+    for outcome in ("accepted", "malformed", "throttled"):
+        messages.add_metric([outcome], vitals.messages.get(outcome, 0))
+    return _exposition(
+        InfoMetricFamily("meshtune", "The controller.", {"mesh": vitals.mesh, "version": __version__}),
+        _gauge("broker_connected", "1 while the broker can be reached.", vitals.broker_connected),
+        _gauge("other_controllers", "Other controllers heard on this mesh.", vitals.rivals),
+        _gauge("paused", "1 while the operator has paused the controller.", vitals.paused),
+        _gauge("held", "1 while no radio may be moved, for whatever reason.", vitals.held),
+        _gauge("no_valid_plan", "1 while no plan can keep every link.", vitals.no_plan),
+        _gauge("plan_proposed", "1 while a plan waits to be applied.", vitals.proposed),
+        _gauge("rollout_active", "1 while a rollout runs or is being verified.", vitals.rolling_out),
+        _gauge("rollout_failures", "Rollouts that have failed since a plan last held.", vitals.failures),
+        CounterMetricFamily("meshtune_planner_runs", "Times the planner has run.", vitals.plans_made),
+        messages,
+        *_PROCESS.collect(),
+    )
+
+
+def mesh_metrics(picture: Picture) -> bytes:
+    nodes, links, summary = picture.nodes.values(), picture.links, picture.summary
+    return _exposition(
+        _gauge("routers", "Routers that the controller knows.", len(nodes)),
+        _gauge("routers_online", "Routers that are reporting.", sum(node.online for node in nodes)),
+        _gauge("links", "Designated links.", summary.links),
+        _gauge("links_operative", "Links whose SINR reaches the threshold.", summary.operative),
+        _gauge(
+            "mean_capacity_bits_per_second",
+            "The geometric mean of the links' estimated capacities.",
+            summary.mean_capacity_mbps * 1e6,
+        ),
+        _gauges(
+            "router_online", "1 while it reports.", ["node"], (([node.id], node.online) for node in nodes)
+        ),
+        _gauges(
+            "router_warnings",
+            "Warnings that the console shows for it.",
+            ["node"],
+            (([node.id], len(node.warnings)) for node in nodes),
+        ),
+        _gauges(
+            "link_peered",
+            "1 while it is peered.",
+            ["a", "b"],
+            (([link.a, link.b], link.peered) for link in links),
+        ),
+        _gauges(
+            "link_channel",
+            "Its channel, or 0 if its routers share none.",
+            ["a", "b"],
+            (([link.a, link.b], link.channel or 0) for link in links),
+        ),
+        _gauges(
+            "link_sinr_db",
+            "Its SINR in the worse direction, with every radio sending.",
+            ["a", "b"],
+            (([link.a, link.b], link.sinr_db) for link in links if link.sinr_db is not None),
+        ),
+    )
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"meshtune_{name}", meaning, value)
+
+
+def _gauges(name: str, meaning: str, labels: list[str], rows: Iterable[tuple[list[str], float]]) -> Metric:
+    family = GaugeMetricFamily(f"meshtune_{name}", meaning, labels=labels)
+    for values, value in rows:
+        family.add_metric(values, value)
+    return family
+
+
+def _exposition(*families: Metric) -> bytes:
+    class Collected(CollectorRegistry):
+        def collect(self) -> Iterable[Metric]:
+            return families
+
+    return generate_latest(Collected())

@@ -1,0 +1,110 @@
+"""The routers as they last reported, and what an operator should know of each. For the event loop only."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from meshtune.daemon.mesh import Mesh
+from meshtune.daemon.roster import Member
+from meshtune.web import schema
+
+ONE_WAY_DB = 10.0
+_WORLD_DOMAIN = "00"
+_MOST_ONE_WAY_WARNINGS = 5
+
+
+def describe_routers(mesh: Mesh, muted: set[str], now_s: float, now: float) -> dict[str, schema.Node]:
+    """`now_s` is on the controller's monotonic clock, and `now` is the same moment in Unix time."""
+    members, gateways, online = mesh.roster.members, mesh.gateways(), mesh.roster.online(now_s)
+    linked = {node for pair in mesh.links.designated for node in pair}
+    countries = Counter(info.country for member in members.values() for info in member.report.radios)
+    usual_country = next(
+        (code for code, _ in countries.most_common() if code and code != _WORLD_DOMAIN), None
+    )
+    one_way = _one_way_links(mesh, online)
+
+    def warnings(node: str, member: Member) -> Iterator[tuple[str, str]]:
+        if node in muted:
+            yield "flooding", "It flooded the broker, so the controller ignores it for a few minutes."
+        if node not in online:
+            yield "offline", "It has stopped reporting. Its radios are shown as last reported."
+        elif node not in linked and len(members) > 1:
+            yield "no-link", "It has no link to another router."
+        yield from _own_warnings(member, usual_country)
+        yield from (("one-way", text) for text in one_way[node][:_MOST_ONE_WAY_WARNINGS])
+
+    return {
+        node: schema.Node(
+            id=node,
+            gateway=node in gateways,
+            online=node in online,
+            heard_at=round(now - (now_s - member.heard_at_s), 1),
+            version=member.report.version,
+            radios=[
+                schema.Radio(
+                    name=info.name,
+                    mac=info.mac,
+                    channel=member.settings[info.name].channel,
+                    width_mhz=member.settings[info.name].width_mhz,
+                    pinned=info.pinned,
+                    owner=info.owner,
+                    country=info.country,
+                )
+                for info in member.report.radios
+            ],
+            warnings=[schema.Notice(kind=kind, text=text) for kind, text in warnings(node, member)],
+        )
+        for node, member in members.items()
+    }
+
+
+def peered_links(mesh: Mesh, now_s: float) -> set[frozenset[str]]:
+    """What a router that has gone silent last said of its peers no longer counts."""
+    members = mesh.roster.members
+    return {frozenset((node, peer)) for node in mesh.roster.online(now_s) for peer in members[node].peers}
+
+
+def link_signals(mesh: Mesh, a: str, b: str, now_s: float) -> list[schema.Signal]:
+    return [
+        schema.Signal(
+            tx=tx, rx=rx, band=band, rss_dbm=round(level.dbm, 1), age_s=round(now_s - level.at_s, 1)
+        )
+        for tx, rx in ((a, b), (b, a))
+        for band, level in sorted(mesh.measurements.signal.get((tx, rx), {}).items())
+    ]
+
+
+def _own_warnings(member: Member, usual_country: str | None) -> Iterator[tuple[str, str]]:
+    real = [info for info in member.report.radios if info.owner != "simulated"]
+    if unset := [info.name for info in real if info.country in (None, "", _WORLD_DOMAIN)]:
+        yield "no-country", f"No country is set for {', '.join(unset)}, which rules out most channels."
+    if odd := sorted({info.country or "" for info in real} - {"", _WORLD_DOMAIN, usual_country}):
+        yield "other-country", f"Its country is {', '.join(odd)}, while most radios have {usual_country}."
+    if member.report.dry_run:
+        yield "dry-run", "Its agent runs with --dry-run, and only pretends to retune."
+    if member.status.problem:
+        yield "change-failed", f"Its last change was refused or undone: {member.status.problem}"
+    if not member.status.stored and member.status.phase == "idle":
+        yield "not-stored", "Its channels are not stored yet, so a restart would change them."
+
+
+def _one_way_links(mesh: Mesh, online: set[str]) -> dict[str, list[str]]:
+    """Pairs that are good enough for a link in one direction only, told to both ends."""
+    signal, threshold_dbm = mesh.measurements.signal, mesh.config.links.threshold_dbm
+    found = defaultdict(list)
+    for (tx, rx), levels in signal.items():
+        for band, there in levels.items():
+            if there.dbm < threshold_dbm:
+                continue
+            if back := signal.get((rx, tx), {}).get(band):
+                if back.dbm >= threshold_dbm or there.dbm - back.dbm < ONE_WAY_DB:
+                    continue
+                answer = f"hears {rx} at only {back.dbm:.0f} dBm"
+            elif there.samples > 2 and {tx, rx} <= online and mesh.links.shared_channels((tx, rx)):
+                answer = f"does not hear {rx}"
+            else:
+                continue  # on different channels, the other end may just not have scanned yet
+            for node in (tx, rx):
+                found[node].append(
+                    f"One-way link: {rx} hears {tx} at {there.dbm:.0f} dBm, but {tx} {answer}."
+                )
+    return found

@@ -1,0 +1,210 @@
+"""The documents of API version 1. Scripts rely on these fields: add to them, and never change one."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+UnixTime = Annotated[float, Field(description="Seconds since 1970, on the controller's clock.")]
+Channel = Annotated[int | None, Field(description="Null for a parked radio, or a link that has no channel.")]
+Activity = Literal["waiting", "measuring", "planning", "no-plan", "proposed", "rolling-out", "steady"]
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+class Done(BaseModel):
+    message: str
+
+
+class Health(BaseModel):
+    healthy: bool
+    problem: str | None
+
+
+class Measures(BaseModel):
+    links: int
+    operative: int
+    mean_capacity_mbps: float = Field(description="A model's estimate; the weighted geometric mean.")
+    p10_capacity_mbps: float
+
+
+class Link(BaseModel):
+    a: str
+    b: str
+    channel: Channel
+    sinr_db: float | None = Field(description="In the worse direction, with every radio sending.")
+    operative: bool
+    capacity_mbps: float
+
+
+class RunningLink(Link):
+    peered: bool = Field(description="Whether a router that is online reports the peering.")
+
+
+class Radio(BaseModel):
+    name: str
+    mac: str
+    channel: Channel
+    width_mhz: int
+    pinned: str | None = Field(description="Why it must stay as it is.")
+    owner: str
+    country: str | None
+
+
+class Notice(BaseModel):
+    kind: str
+    text: str
+
+
+class Node(BaseModel):
+    id: str
+    gateway: bool
+    online: bool
+    heard_at: UnixTime
+    version: str
+    radios: list[Radio]
+    warnings: list[Notice]
+
+
+class MappedNode(Node):
+    x: float = Field(description="Metres east.")
+    y: float = Field(description="Metres north.")
+    surveyed: bool = Field(description="False if the router gave no position, and was placed by its links.")
+
+
+class ChannelColour(BaseModel):
+    channel: int
+    colour: str
+
+
+class Mesh(BaseModel):
+    measured_at: UnixTime
+    sinr_threshold_db: float
+    channels: list[ChannelColour]
+    summary: Measures
+    nodes: list[MappedNode]
+    links: list[RunningLink]
+
+
+class Signal(BaseModel):
+    tx: str
+    rx: str
+    band: str
+    rss_dbm: float
+    age_s: float
+
+
+class Reception(BaseModel):
+    """One end of a link, on the link's channel."""
+
+    node: str
+    sinr_db: float | None
+    noise_dbm: float
+    busy_share: float = Field(description="Airtime that other people's networks take.")
+
+
+class Interferer(BaseModel):
+    node: str
+    heard_by: str
+    rss_dbm: float
+    share: float = Field(description="Of all the interference and noise at that end.")
+
+
+class LinkDetail(RunningLink):
+    signals: list[Signal]
+    ends: list[Reception]
+    interferers: list[Interferer] = Field(description="The loudest at the worse end, loudest first.")
+    advice: list[str]
+
+
+class Move(BaseModel):
+    node: str
+    radio: str
+    from_channel: Channel
+    to_channel: Channel
+    from_width_mhz: int
+    to_width_mhz: int
+
+
+class ProposalSummary(BaseModel):
+    id: int
+    made_at: UnixTime
+    need: str | None = Field(description="Why the running channels cannot stay, whatever the gain.")
+    waiting_for: str | None = Field(description="Why it is not being applied by itself.")
+    running: Measures
+    proposed: Measures
+    radios_moved: int
+    routers_moved: int
+    waves: int
+    interrupted: list[str] = Field(description="Routers that have no path to a gateway while radios retune.")
+    probation_s: float = Field(description="After this long, a step that is not confirmed undoes itself.")
+
+
+class Proposal(ProposalSummary):
+    moves: list[Move]
+    links: list[Link]
+
+
+class Step(BaseModel):
+    stage: str = Field(
+        description="waiting, preparing, switching, checking, confirming, confirmed, aborting or failed."
+    )
+    routers: list[str]
+    moves: list[Move]
+    interrupted: list[str]
+    failure: str | None
+
+
+class RolloutSummary(BaseModel):
+    id: int
+    kind: str = Field(description="plan, catch-up, revert or rollback.")
+    state: str = Field(description="running, verifying, confirmed, failed, worse or cancelled.")
+    active: bool
+    reason: str
+    outcome: str | None
+    started_at: UnixTime
+    ended_at: UnixTime | None
+    wave: int = Field(
+        description="Waves begun. After a failed step the rest is ordered, and counted, afresh."
+    )
+    wave_count: int
+    steps_confirmed: int
+    step_count: int
+
+
+class Rollout(RolloutSummary):
+    waves: list[list[Step]] = Field(description="The steps of a wave run side by side.")
+
+
+class Event(BaseModel):
+    id: int
+    at: UnixTime
+    kind: str
+    text: str
+    rollout: int | None
+
+
+class History(BaseModel):
+    events: list[Event] = Field(description="Newest first.")
+
+
+class Status(BaseModel):
+    version: str
+    mesh: str
+    now: UnixTime
+    mode: Literal["propose", "auto"]
+    activity: Activity
+    summary: str = Field(description="The activity, as a sentence.")
+    paused: bool
+    dry_run: bool
+    hold: str | None = Field(description="Why no radio may be moved now.")
+    routers: int
+    offline: list[str]
+    routers_with_warnings: int
+    measured_at: UnixTime
+    running: Measures
+    proposal: ProposalSummary | None
+    rollout: RolloutSummary | None = Field(description="The latest, active or not.")
+    can_roll_back: bool
+    last_event: int = Field(description="The id of the newest event in the history, or 0.")
