@@ -21,9 +21,9 @@ _STEADY_AFTER_S = 30.0
 _TOPICS_PER_REQUEST = 200
 
 
-def backoff_s(failures: int) -> float:
+def backoff_s(failures: int, rng: random.Random) -> float:
     """Doubling, with jitter so that a fleet does not return all at once."""
-    return min(0.25 * 2.0 ** min(failures, 10), MAX_BACKOFF_S) * random.uniform(0.5, 1.0)
+    return min(0.25 * 2.0 ** min(failures, 10), MAX_BACKOFF_S) * rng.uniform(0.5, 1.0)
 
 
 class BrokerLink:
@@ -60,7 +60,7 @@ class BrokerLink:
     async def run(self) -> None:
         clock = asyncio.get_running_loop().time
         self._config.client(self._identifier)  # a missing password or CA file is an error now, not a retry
-        failures = 0
+        failures, jitter = 0, random.Random()
         while True:
             began_s = clock()
             try:
@@ -72,7 +72,7 @@ class BrokerLink:
             if self.connected:
                 self.connected = False
                 self._on_state(False)
-            await asyncio.sleep(backoff_s(failures))
+            await asyncio.sleep(backoff_s(failures, jitter))
 
     async def _session(self) -> None:
         if not self._passable():

@@ -41,7 +41,12 @@ class Proposal:
 def propose(snapshot: Snapshot, config: ControllerConfig, stop: threading.Event) -> Proposal | None:
     """A checked plan that is needed or gains enough; None if the running channels will do."""
     network, running, wanted = snapshot.network, snapshot.running, config.planning
-    if not len(network.links):
+    need, before = _need(snapshot), score(network, running, wanted.objective)
+    old = before.value(wanted.objective)
+    ceiling = network.weights.sum() if wanted.objective == "operative" else math.inf
+    if not len(network.links) or (
+        not need and (old >= ceiling or old * (1 + config.policy.min_gain) > ceiling)
+    ):
         return None
     request = Request(
         objective=wanted.objective,
@@ -56,11 +61,10 @@ def propose(snapshot: Snapshot, config: ControllerConfig, stop: threading.Event)
     if problems := violations(network, assignment):
         raise NoValidPlanError(f"the plan failed its check: {'; '.join(problems[:10])}")
     target = snapshot.target(assignment)
-    need = _need(snapshot)
     if not need and not is_better(snapshot, assignment, running, wanted.objective, config.policy.min_gain):
         return None
-    before, after = (score(network, each, wanted.objective) for each in (running, assignment))
-    old, new = before.value(wanted.objective), after.value(wanted.objective)
+    after = score(network, assignment, wanted.objective)
+    new = after.value(wanted.objective)
     broken = bool(snapshot.objections(snapshot.settings))
     waves = order_steps(snapshot.terrain, target)
     gain = new / old - 1 if old else math.inf if new else 0.0

@@ -104,7 +104,7 @@ def _controller_config(network: Network, link_threshold_dbm: float | None) -> Co
     else:
         # Readings are noisy, so a link right at the threshold needs some room.
         links = LinksConfig(max(link_threshold_dbm - _READING_ERROR_DB, -130), 2 * _READING_ERROR_DB)
-    pace = max(1.0, len(network.nodes) / 40)  # a large fleet in one process needs slower clocks
+    pace = max(1.0, len(network.nodes) / 25)  # a large fleet in one process needs slower clocks
     return ControllerConfig(
         channels=without_overlap(network.channels, network.width_mhz),
         width_mhz=network.width_mhz,
@@ -113,11 +113,11 @@ def _controller_config(network: Network, link_threshold_dbm: float | None) -> Co
         policy=PolicyConfig(min_gain=0.02, min_interval_s=60),
         timing=TimingConfig(
             settle_s=2.5 * pace,
-            review_s=0.3 * pace,
-            scan_interval_s=0.1,
+            review_s=0.6 * pace,
+            scan_interval_s=0.15,
             lead_s=0.6 * pace,
             probation_s=9 * pace,
-            verify_s=1.0 * pace,
+            verify_s=1.5 * pace,
             beacon_s=0.25 * pace,
         ),
     )

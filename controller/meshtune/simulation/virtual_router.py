@@ -1,0 +1,223 @@
+"""A router in virtual time: the real state machine, on simulated radios, flash and a broker session."""
+
+import math
+import random
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from meshtune_agent.actions import Action, Announce, Listen, Persist, Prove, Store, Tune
+from meshtune_agent.broker import KEEPALIVE_S
+from meshtune_agent.config import AgentConfig
+from meshtune_agent.link import backoff_s
+from meshtune_agent.machine import NodeMachine
+from meshtune_agent.messages import make_report
+from meshtune_agent.protocol import PARKED, Command, Heard, Neighbour, Phase, Setting
+from meshtune_agent.radios.simulated import RETUNE_S, SCAN_S, Hardware
+from meshtune_agent.state_file import StoredState
+
+if TYPE_CHECKING:
+    from meshtune.simulation.world import World
+
+_PROBE_S = 1.0
+_TIMER_LAG_S = 1e-6
+
+
+class VirtualRouter:
+    def __init__(
+        self, world: "World", config: AgentConfig, hardware: list[Hardware], rng: random.Random
+    ) -> None:
+        self.config = config
+        self.radios = {each.info.name: each for each in hardware}
+        self.machine: NodeMachine | None = None  # None while the agent is not running
+        self.powered = True
+        self.connected = False
+        self.flash = StoredState()
+        self.writes = 0
+        self.retunes = 0
+        self.clock_offset_s = 0.0
+        self._world = world
+        self._rng = rng
+        # OpenWrt boots with the last confirmed channels; plain Linux with those that it was installed with.
+        self._persists = rng.random() < 0.5
+        self._boot_settings = self.settings()
+        self._work: list[Tune | Prove | Listen] = []
+        self._scanned: list[Heard] = []
+        self._timer_for_s = math.inf
+
+    @property
+    def clock_s(self) -> float:
+        return self._world.now_s + self.clock_offset_s
+
+    def settings(self) -> dict[str, Setting]:
+        return {name: radio.info.setting for name, radio in self.radios.items()}
+
+    # Life and death
+
+    def start_agent(self) -> None:
+        if self.machine or not self.powered:
+            return
+        self.machine = machine = self._world.make_machine(
+            self.config, self.flash, random.Random(self._rng.random())
+        )
+        self._work, self._scanned, self._timer_for_s = [], [], math.inf
+        self._observe(machine)
+        self._act(machine, machine.start(self.clock_s))
+        self._later(machine, 0.1, self._connect, 0)
+        self._later(machine, self.config.report_interval_s * self._rng.random(), self._report_regularly)
+
+    def kill_agent(self) -> None:
+        self.machine, self.connected = None, False
+
+    def power_off(self) -> None:
+        self.kill_agent()
+        self.powered = False
+        for name in self.radios:
+            self._set(name, PARKED)
+
+    def power_on(self) -> None:
+        if not self.powered:
+            self.powered, self.clock_offset_s = True, -self._world.now_s
+            for name, setting in self._boot_settings.items():
+                self._set(name, setting)
+            self._world.after(5.0, self.start_agent)
+
+    def jump_clock(self, by_s: float) -> None:
+        self.clock_offset_s += by_s
+        if self.machine:
+            self._timer_for_s = math.inf
+            self._act(self.machine, [])
+
+    # The broker
+
+    def receive(self, command: Command) -> None:
+        if self.machine:
+            self._act(self.machine, self.machine.on_command(command, self.clock_s))
+
+    def disconnect(self) -> None:
+        if self.machine and self.connected:
+            self.connected = False
+            self._act(self.machine, self.machine.on_broker(False, self.clock_s))
+            self._later(self.machine, backoff_s(0, self._rng), self._connect, 1)
+
+    def _connect(self, machine: NodeMachine, failures: int) -> None:
+        if not self._world.reaches_broker(self.config.node):
+            self._later(machine, backoff_s(failures, self._rng), self._connect, failures + 1)
+            return
+        self.connected = True
+        self._act(machine, machine.on_broker(True, self.clock_s))
+        self._report(machine)
+
+    def _keep_alive(self, machine: NodeMachine) -> None:
+        if not self._world.reaches_broker(self.config.node):
+            self.disconnect()
+
+    def _report_regularly(self, machine: NodeMachine) -> None:
+        self._later(machine, self.config.report_interval_s, self._report_regularly)
+        if self.connected and not self._world.reaches_broker(self.config.node):
+            self._later(machine, KEEPALIVE_S, self._keep_alive)
+        if not self._work:
+            self._report(machine)
+
+    def _report(self, machine: NodeMachine) -> None:
+        heard, self._scanned = self._observe(machine) + self._scanned, []
+        if self.connected:
+            noise = [reading for radio in self.radios.values() for reading in radio.survey()]
+            self._world.send_up(
+                self.config.node, make_report(self.config, machine, heard, noise, self.clock_s)
+            )
+
+    # The machine's actions
+
+    def _act(self, machine: NodeMachine, actions: list[Action]) -> None:
+        for action in actions:
+            match action:
+                case Announce():
+                    self._world.send_up(self.config.node, machine.status(self.clock_s))
+                    self._world.faults.on_phase(self, machine.phase)
+                case Store():
+                    self.flash = action.state
+                    self.writes += 1
+                case Persist():
+                    self._boot_settings = self.settings() if self._persists else self._boot_settings
+                case _:
+                    self._work.append(action)
+                    if len(self._work) == 1:
+                        self._begin_work(machine)
+        if machine.deadline_s != self._timer_for_s and machine.deadline_s < math.inf:
+            self._timer_for_s = machine.deadline_s
+            self._later(machine, machine.deadline_s - self.clock_s + _TIMER_LAG_S, self._check_deadline)
+
+    def _check_deadline(self, machine: NodeMachine) -> None:
+        if self.clock_s >= machine.deadline_s:
+            self._timer_for_s = math.inf
+            self._act(machine, machine.on_deadline(self.clock_s))
+
+    def _begin_work(self, machine: NodeMachine) -> None:
+        work = self._work[0]
+        if isinstance(work, Tune):
+            moving = [
+                name for name, wanted in work.settings.items() if self.radios[name].info.setting != wanted
+            ]
+            for name in moving:
+                self._set(name, PARKED)
+                self.retunes += 1
+            self._later(machine, RETUNE_S if moving else 0.0, self._finish_tuning, work, moving)
+        elif isinstance(work, Prove):
+            self._later(
+                machine, _PROBE_S, self._probe, work, work.neighbours, self._world.now_s + work.within_s
+            )
+        else:
+            self._later(machine, SCAN_S * len(self.radios), self._finish_scan, work)
+
+    def _finish_tuning(self, machine: NodeMachine, work: Tune, moving: list[str]) -> None:
+        errors = {}
+        for name in moving:
+            if (landing := self._world.faults.landing(self.radios[name], work.settings[name])) is None:
+                errors[name] = f"{name} refused {work.settings[name]}"
+            self._set(name, landing or PARKED)
+        self._observe(machine)
+        self._finish_work(machine, machine.on_tuned(work.ticket, errors, self.clock_s))
+
+    def _probe(
+        self, machine: NodeMachine, work: Prove, silent: tuple[Neighbour, ...], until_s: float
+    ) -> None:
+        routers = self._world.routers
+        answering = {mac for node, mac in self._world.air.peers(self.config.node) if routers[node].machine}
+        silent = tuple(neighbour for neighbour in silent if answering.isdisjoint(neighbour.macs))
+        if silent and self._world.now_s < until_s and machine.phase is Phase.PROVING:
+            self._later(machine, _PROBE_S, self._probe, work, silent, until_s)
+        else:
+            self._finish_work(
+                machine, machine.on_proved(work.ticket, [each.node for each in silent], self.clock_s)
+            )
+
+    def _finish_scan(self, machine: NodeMachine, work: Listen) -> None:
+        scanned = self._scanned = [heard for radio in self.radios.values() for heard in radio.scan()]
+        self._report(machine)
+        self._finish_work(machine, machine.on_scanned(work.ticket, scanned, self.clock_s))
+
+    def _finish_work(self, machine: NodeMachine, actions: list[Action]) -> None:
+        del self._work[0]
+        if self._work:
+            self._begin_work(machine)
+        self._act(machine, actions)
+
+    def _observe(self, machine: NodeMachine) -> list[Heard]:
+        stations = [heard for radio in self.radios.values() for heard in radio.stations()]
+        machine.observe([radio.info for radio in self.radios.values()], stations)
+        return stations
+
+    def _set(self, name: str, setting: Setting) -> None:
+        self.radios[name].set(setting)
+        self._world.on_air_changed()
+
+    def _later(
+        self, machine: NodeMachine, delay_s: float, happen: Callable[..., None], *arguments: Any
+    ) -> None:
+        self._world.after(delay_s, self._if_still_running, machine, happen, arguments)
+
+    def _if_still_running(
+        self, machine: NodeMachine, happen: Callable[..., None], arguments: tuple[Any, ...]
+    ) -> None:
+        if machine is self.machine:
+            happen(machine, *arguments)
