@@ -7,9 +7,9 @@ from meshtune.planning.request import Request
 
 # Per chain, at an effort of 1.
 _BASE_MOVES = 400_000
-_MOVES_PER_LINK = 2_000
+_MOVES_PER_LINK = 800
 # Used only to decide on the number of restarts under a time limit.
-_NOMINAL_MOVES_PER_S = 800_000
+_NOMINAL_MOVES_PER_S = 600_000
 _FEWEST_TIMED_ROUNDS = 30
 
 
@@ -29,14 +29,9 @@ class Budget:
     def stopped(self) -> bool:
         return self._request.stop is not None and self._request.stop.is_set()
 
-    @property
-    def share_left(self) -> float:
-        return 1 - self._spent
-
-    def set_aside(self, seconds: float) -> None:
-        """Leave time for work that follows the search."""
+    def extend(self, seconds: float) -> None:
         if self._deadline is not None:
-            self._deadline -= seconds
+            self._deadline += seconds
 
     def rounds(self, share: float, moves: int) -> Iterator[tuple[float, float, int]]:
         """Spend a share of the whole in rounds of at most so many moves.
@@ -47,8 +42,12 @@ class Budget:
         if self._deadline is None:
             rounds = _counted(round(share * self.moves), moves)
         else:
+            # Its part of the time that is left, but not all that an earlier stage saved by ending early.
             seconds = (self._deadline - time.monotonic()) * share / (1 - before)
-            rounds = _timed(seconds, max(1, min(moves, int(seconds * self._moves_per_s / _FEWEST_TIMED_ROUNDS))))
+            seconds = min(seconds, 2 * share * self.moves / self._moves_per_s)
+            rounds = _timed(
+                seconds, max(1, min(moves, int(seconds * self._moves_per_s / _FEWEST_TIMED_ROUNDS)))
+            )
         for start, end, count in rounds:
             if self.stopped:
                 return

@@ -13,7 +13,6 @@ from meshtune.planning.compiled import kernel
 from meshtune.planning.network import Assignment, Network
 from meshtune.planning.propagation import Flags, Floats, Indices
 
-# Unsigned, so that compiled code need not test each index for counting from the end.
 Unsigned = NDArray[np.uint32]
 Tuning = NDArray[np.uint16]  # (nodes, most radios): the channel of each radio
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -28,10 +27,11 @@ class Mesh(NamedTuple):
     radio_count: Unsigned  # (nodes,)
     allowed: Flags  # (nodes, most radios, channels + 1)
     carries: Flags  # (links, channels + 1)
+    choices: Unsigned  # (links, channels + 1): first come the channels that the link could have
+    choice_count: Unsigned  # (links,)
     home: Tuning  # where a radio costs nothing
     move_cost: float
     parked: int
-    knobs: Floats
 
 
 NEIGHBOUR, LINK, END = range(3)
@@ -59,13 +59,14 @@ def lay_out(network: Network, running: Assignment | None = None, move_cost: floa
     parked = len(network.channels)
     radio_count = [len(node.radios) for node in network.nodes]
     allowed = np.zeros((len(radio_count), max(radio_count), parked + 1), dtype=np.bool_)
-    choices = (*network.channels, None)
-    rows = {radio: [radio.allows(channel) for channel in choices] for radio in _radios(network)}
+    kinds = {radio for node in network.nodes for radio in node.radios}
+    rows = {radio: [radio.allows(channel) for channel in (*network.channels, None)] for radio in kinds}
     for index, node in enumerate(network.nodes):
         for place, radio in enumerate(node.radios):
             allowed[index, place] = rows[radio]
     carries = np.zeros((len(network.links), parked + 1), dtype=np.bool_)
     carries[:, :parked] = network.carries
+    possible = allowed.any(axis=1)[network.links].all(axis=1) & carries
 
     nodes = network.links.ravel()
     order = np.argsort(nodes, kind="stable")
@@ -76,18 +77,12 @@ def lay_out(network: Network, running: Assignment | None = None, move_cost: floa
         radio_count=np.array(radio_count, dtype=np.uint32),
         allowed=allowed,
         carries=carries,
+        choices=np.argsort(~possible, axis=1, kind="stable").astype(np.uint32),
+        choice_count=possible.sum(axis=1, dtype=np.uint32),
         home=as_tuning(network, running or ()),
         move_cost=float(move_cost) if running else 0.0,
         parked=parked,
-        knobs=KNOBS,
     )
-
-
-KNOBS = np.array([0.05, 0.35, 2, 0.5, 0.5, 6, 0.5, 4, 24, 0, 0, 0])
-
-
-def _radios(network: Network) -> set[Any]:
-    return {radio for node in network.nodes for radio in node.radios}
 
 
 def as_tuning(network: Network, assignment: Assignment) -> Tuning:
@@ -127,7 +122,7 @@ def start_chain(mesh: Mesh, tuning: Tuning, seed: int) -> Chain:
 
 
 def private(array: Array) -> Array:
-    """A copy that shares no cache line with anything else. Threads that write to one line stall each other."""
+    """A copy on cache lines of its own. Threads that write to one line stall each other."""
     margin = _CACHE_LINE_BYTES // array.itemsize
     copy = np.empty(array.size + 2 * margin, array.dtype)[margin:-margin].reshape(array.shape)
     copy[...] = array

@@ -1,4 +1,4 @@
-"""Two chains that advance in step, one on each core. What they find does not depend on the cores there are."""
+"""Two chains that advance in step, one on each core. They find the same on any number of cores."""
 
 from concurrent.futures import Executor
 

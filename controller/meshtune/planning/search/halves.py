@@ -18,7 +18,7 @@ class Half(NamedTuple):
 
 
 def cut_in_halves(network: Network, rng: np.random.Generator) -> list[tuple[Half, Half]]:
-    """Several different cuts, each into the links nearest to some node and the rest. It needs no positions."""
+    """Several cuts, each into the links nearest to some node and the rest. It needs no positions."""
     from scipy.sparse import coo_array, csgraph  # slow to import, and small meshes do without
 
     size, links = len(network.nodes), network.links

@@ -1,4 +1,4 @@
-"""Whom each sender can disturb, worst first, so that a move on a large mesh costs no more than on a small one."""
+"""Whom each sender can disturb, worst first, so that the cost of a move does not grow with the mesh."""
 
 from typing import NamedTuple
 

@@ -1,9 +1,17 @@
 """Moves from one valid plan to another: change a node or a link, then mend the links that this broke."""
 
+import math
+
 from meshtune.planning.compiled import kernel
 from meshtune.planning.search.chain import LINK, NEIGHBOUR, Chain, Mesh, set_radio
 from meshtune.planning.search.chance import below, uniform
 from meshtune.planning.search.objective import Tally
+
+# A draw between 0 and 1 picks the first kind of move that it is below; the rest try a quiet channel.
+_PARK, _TRADE, _JOIN, _GO_HOME = 0.08, 0.11, 0.35, 0.5
+_MOST_CHANNELS_SAMPLED = 6
+_FOLLOWING_SHARE = 0.5
+_RADIOS_ALWAYS_MENDED = 6
 
 
 @kernel
@@ -11,22 +19,29 @@ def propose(mesh: Mesh, chain: Chain, tally: Tally, link: int) -> bool:
     """Make a random move at the link. If this returns False, what it left half done must be taken back."""
     end = below(chain.random, 2)
     node, peer = mesh.ends[link, end], mesh.ends[link, 1 - end]
+    if not chain.free[node]:
+        return False
+    radio = below(chain.random, mesh.radio_count[node])
+    leaving = chain.tuned[node, radio]
     kind = uniform(chain.random)
-    if kind < mesh.knobs[0]:
-        _shuffle(mesh, chain, node)
+    if kind < _PARK:
+        if leaving != mesh.parked and mesh.allowed[node, radio, mesh.parked]:
+            set_radio(chain, node, radio, mesh.parked)
+    elif kind < _TRADE:
+        _trade(mesh, chain, node, radio)
     else:
-        if kind < mesh.knobs[1]:
+        if kind < _JOIN:
             channel = chain.tuned[peer, below(chain.random, mesh.radio_count[peer])]
-        elif kind > 0.85 and mesh.move_cost > 0:
-            channel = min(mesh.home[node, below(chain.random, mesh.radio_count[node])], mesh.parked)
+        elif kind < _GO_HOME and mesh.move_cost > 0 and mesh.home[node, radio] < mesh.parked:
+            channel = mesh.home[node, radio]
         else:
-            channel = _quiet_channel(mesh, chain, tally, node, peer)
-        if not mesh.carries[link, channel]:
+            channel = _quiet_channel(mesh, chain, tally, link)
+        if not (
+            mesh.carries[link, channel]
+            and _take(mesh, chain, node, channel, leaving)
+            and _take(mesh, chain, peer, channel, leaving)
+        ):
             return False
-        leaving = chain.tuned[node, below(chain.random, mesh.radio_count[node])]
-        for taker in (node, peer):
-            if not _take(mesh, chain, taker, channel, leaving):
-                return False
     if chain.moved_count[0] == 0 or not _mend(mesh, chain):
         return False
     _park_deserted(mesh, chain)
@@ -34,61 +49,53 @@ def propose(mesh: Mesh, chain: Chain, tally: Tally, link: int) -> bool:
 
 
 @kernel
-def _quiet_channel(mesh: Mesh, chain: Chain, tally: Tally, node: int, peer: int) -> int:
-    """The least crowded of a few."""
-    quietest, least = chain.tuned[node, 0], 1e300
-    for _ in range(1 + below(chain.random, int(mesh.knobs[2]))):
-        channel = below(chain.random, mesh.parked)
-        crowding = max(tally.crowding(node, channel), tally.crowding(peer, channel))
+def _trade(mesh: Mesh, chain: Chain, node: int, radio: int) -> None:
+    """Two radios trade channels, which can free the more versatile one, or bring one home."""
+    other = below(chain.random, mesh.radio_count[node])
+    mine, theirs = chain.tuned[node, radio], chain.tuned[node, other]
+    if mine != theirs and mesh.allowed[node, radio, theirs] and mesh.allowed[node, other, mine]:
+        set_radio(chain, node, radio, theirs)
+        set_radio(chain, node, other, mine)
+
+
+@kernel
+def _quiet_channel(mesh: Mesh, chain: Chain, tally: Tally, link: int) -> int:
+    """The least crowded of a few that both ends can use."""
+    a, b = mesh.ends[link, 0], mesh.ends[link, 1]
+    quietest, least = mesh.parked, math.inf
+    for _ in range(1 + below(chain.random, _MOST_CHANNELS_SAMPLED)):
+        channel = mesh.choices[link, below(chain.random, mesh.choice_count[link])]
+        crowding = max(tally.crowding(a, channel), tally.crowding(b, channel))
         if crowding < least:
             quietest, least = channel, crowding
     return quietest
 
 
 @kernel
-def _shuffle(mesh: Mesh, chain: Chain, node: int) -> None:
-    """Park a radio, or let two trade channels, which can free one that reaches further or bring one home."""
-    one, other = below(chain.random, mesh.radio_count[node]), below(chain.random, mesh.radio_count[node])
-    first, second = chain.tuned[node, one], chain.tuned[node, other]
-    if not chain.free[node]:
-        return
-    if first == second:
-        if first != mesh.parked and mesh.allowed[node, one, mesh.parked]:
-            set_radio(chain, node, one, mesh.parked)
-    elif mesh.allowed[node, one, second] and mesh.allowed[node, other, first]:
-        set_radio(chain, node, one, second)
-        set_radio(chain, node, other, first)
-
-
-@kernel
 def _take(mesh: Mesh, chain: Chain, node: int, channel: int, leaving: int) -> bool:
-    """Put the node on the channel, by preference with a parked radio or the one that is on `leaving`."""
+    """Put the node on the channel with a random radio, most often the one that is on `leaving`."""
     if chain.radios_on[node, channel]:
         return True
     if not chain.free[node]:
         return False
-    chosen, highest = 0, 0.0
+    chosen, highest = -1, 0.0
     for radio in range(mesh.radio_count[node]):
         now = chain.tuned[node, radio]
         if now == chain.kept[node, radio] and mesh.allowed[node, radio, channel]:
-            appeal = (
-                uniform(chain.random)
-                + mesh.knobs[3] * (now == leaving)
-                + mesh.knobs[4] * (now == mesh.parked)
-            )
+            appeal = uniform(chain.random) + 0.75 * (now == leaving)
             if appeal > highest:
                 chosen, highest = radio, appeal
-    if highest > 0:
+    if chosen >= 0:
         set_radio(chain, node, chosen, channel)
-    return highest > 0
+    return chosen >= 0
 
 
 @kernel
 def _mend(mesh: Mesh, chain: Chain) -> bool:
     """Each neighbour that a retuned radio cut off follows it, or joins another radio of the same node."""
     # Most chains of repairs are cut short, but any length is possible: a whole mesh may have to move as one.
-    longest = mesh.knobs[5] / uniform(chain.random) ** 0.5
-    following = uniform(chain.random) < mesh.knobs[6]
+    longest = _RADIOS_ALWAYS_MENDED / math.sqrt(uniform(chain.random))
+    following = uniform(chain.random) < _FOLLOWING_SHARE
     step = 0
     while step < chain.moved_count[0]:
         node, radio = chain.moved[step, 0], chain.moved[step, 1]
@@ -101,7 +108,7 @@ def _mend(mesh: Mesh, chain: Chain) -> bool:
             if _connected(mesh, chain, node, neighbour, link):
                 continue
             channel = chain.tuned[node, radio]
-            if not following:
+            if not following or channel == mesh.parked:
                 other = chain.tuned[node, below(chain.random, mesh.radio_count[node])]
                 channel = other if mesh.carries[link, other] else channel
             if not (mesh.carries[link, channel] and _take(mesh, chain, neighbour, channel, left)):

@@ -25,8 +25,8 @@ def _advance(tally: OperativeTally, mesh: Mesh, chain: Chain, stint: Stint) -> N
 
 
 class OperativeLinks:
-    hot = 0.3
-    cold = 0.07
+    hot = 0.25
+    cold = 0.06
     move_effort = 1.0
     advance = staticmethod(_advance)
 
@@ -86,7 +86,6 @@ class OperativeLinks:
             revalued=private(np.zeros(len(network.links) + 1, dtype=np.uint32)),
             is_revalued=private(np.zeros(len(network.links), dtype=np.bool_)),
             counts=private(np.array([0, len(on), 0, 0], dtype=np.int64)),
-            knobs=mesh.knobs,
         )
 
     def worth(self, plan: Plan) -> tuple[float, float]:

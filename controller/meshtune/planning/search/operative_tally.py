@@ -1,7 +1,7 @@
 """Which links are operative, kept up to date move by move.
 
-A move changes the power at hundreds of nodes, but the fate of few links. So each node keeps, for each channel,
-the range of power within which none of its links changes, and a link is looked at only when that is left.
+A move changes the power at hundreds of nodes, but the fate of few links. So each node keeps, by channel,
+the range of power within which none of its links changes, and they are looked at only when it is left.
 """
 
 import math
@@ -13,6 +13,8 @@ from meshtune.planning.search.chain import END, LINK, NEIGHBOUR, Tuning, Unsigne
 from meshtune.planning.search.listeners import Listeners
 
 FLOOR_SINR = 1e-6  # relative to the threshold: links below this are all equally badly off
+
+_FIRST_REACH, _REACH_GROWTH = 20, 5  # listeners
 
 RECEIVED, LOW, HIGH = range(3)
 _KEPT, _TRIED = range(2)
@@ -40,7 +42,6 @@ class OperativeTally(NamedTuple):
     revalued: Unsigned  # the links that the move has changed
     is_revalued: Flags
     counts: Indices  # the lengths of those three lists, and how many listeners have heard of the move
-    knobs: Floats
 
     def retune(self, node: int, channel: int, on: bool) -> None:
         at = self.counts[_CHANGES]
@@ -50,14 +51,14 @@ class OperativeTally(NamedTuple):
 
     def evaluate(self, needed: float) -> float:
         """Most moves fail on their nearest listeners, so the rest hear only of those that do not."""
-        reach, everyone = int(self.knobs[8]), self.listeners.node.shape[2]
+        reach, everyone = _FIRST_REACH, self.listeners.node.shape[2]
         while True:
             _spread(self, self.counts[_REACH], reach, 1.0)
             self.counts[_REACH] = reach
             gain = _revalue(self)
             if gain < needed or reach >= everyone:
                 return gain
-            reach *= int(self.knobs[7])
+            reach *= _REACH_GROWTH
 
     def keep(self) -> None:
         for at in range(self.counts[_REVALUED]):

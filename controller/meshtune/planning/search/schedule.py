@@ -70,14 +70,14 @@ class Schedule:
             chains.compete(_QUENCH_MOVES_PER_LINK * links, self._cold, self._cold / 10)
         return chains.best
 
-    def polish(self, start: Tuning) -> Tuning:
-        """Spend what is left, near freezing, on the finest measure that the objective has."""
+    def polish(self, start: Tuning, share: float) -> Tuning:
+        """Spend a share near freezing, on the finest measure that the objective has."""
         if self._budget.stopped:
             return start
         finer = self._objective.tie_break
         chains = self._chains(finer or self._objective, start)
         first, last = (finer.hot, finer.cold) if finer else (self._cold, self._cold / 30)
-        self._cool(chains, self._budget.share_left, first, last)
+        self._cool(chains, share, first, last)
         return chains.best
 
     def _chains(self, objective: Objective, start: Tuning) -> Chains:
@@ -85,7 +85,7 @@ class Schedule:
         if not self._compiled:  # compiling is not searching, and must not use up a short time limit
             started = time.monotonic()
             chains.compete(0, self._hot, self._hot)
-            self._budget.set_aside(started - time.monotonic())
+            self._budget.extend(time.monotonic() - started)
             self._compiled = True
         return chains
 

@@ -10,7 +10,6 @@ from meshtune.planning.feasibility import valid_assignment
 from meshtune.planning.matching import fit_radios, radios_moved
 from meshtune.planning.network import Assignment, Network
 from meshtune.planning.plan import Plan, score
-from meshtune.planning.propagation import Flags
 from meshtune.planning.request import Request, Solution
 from meshtune.planning.search.budget import Budget
 from meshtune.planning.search.capacity import FairCapacity
@@ -23,22 +22,23 @@ from meshtune.planning.solvers import paper
 _POLISH_SHARE = 0.05
 _GENTLE_SHARE = 0.4
 _TWO_CHAINS_FROM_MOVES = 10_000
+_CLOSING_SCORES = 4  # a time limit leaves room for scoring this many plans after the search
 
 
 def solve(network: Network, request: Request) -> Solution:
     started = time.monotonic()
     if not len(network.links):
-        return Solution(_only(network, request, np.zeros(network.noise_mw.shape, dtype=np.bool_)))
+        return Solution(_without_idle(score(network, valid_assignment(network, request.running)), request))
     judge = _Judge(network, request)
-    greedy = paper.solve(network, replace(request, progress=None)).assignment
-    budget = Budget(request, len(network.links), judge.objective.move_effort, started)
+    starts = [paper.solve(network, replace(request, progress=None)).assignment]
+    if request.running is not None:  # first, so that it wins a tie
+        starts.insert(0, valid_assignment(network, request.running))
     scoring_from = time.monotonic()
-    starts = [judge.score(greedy)]
-    budget.set_aside(4 * (time.monotonic() - scoring_from))
-    if request.running is not None:
-        starts.insert(0, judge.score(valid_assignment(network, request.running)))
-    floor = max(starts, key=judge.worth)
-    best = floor if budget.stopped else max(floor, _search(judge, budget, starts), key=judge.worth)
+    best = floor = max(map(judge.score, starts), key=judge.worth)
+    closing_s = _CLOSING_SCORES * (time.monotonic() - scoring_from) / len(starts)
+    budget = Budget(request, len(network.links), judge.objective.move_effort, started - closing_s)
+    if not budget.stopped:
+        best = max(floor, _search(judge, budget, starts[0]), key=judge.worth)
     best = _park_idle(judge, best, floor)
     if request.progress:
         request.progress(1.0)
@@ -50,74 +50,72 @@ class _Judge:
 
     def __init__(self, network: Network, request: Request) -> None:
         self.network, self.request = network, request
-        self.objective = _objective(network, request)
+        self.objective: Objective = (
+            FairCapacity(network) if request.objective == "capacity" else OperativeLinks(network)
+        )
 
     def score(self, assignment: Assignment) -> Plan:
         return score(self.network, assignment, self.request.objective)
 
+    def cost(self, assignment: Assignment) -> float:
+        running = self.request.running
+        return 0.0 if running is None else self.request.move_cost * radios_moved(assignment, running)
+
     def worth(self, plan: Plan) -> tuple[float, float]:
         value, tie_break = self.objective.worth(plan)
-        if self.request.running is not None:
-            value -= self.request.move_cost * radios_moved(plan.assignment, self.request.running)
-        return round(value, 9), tie_break
+        return round(value - self.cost(plan.assignment), 9), tie_break
 
 
-def _objective(network: Network, request: Request) -> Objective:
-    return FairCapacity(network) if request.objective == "capacity" else OperativeLinks(network)
-
-
-def _search(judge: _Judge, budget: Budget, starts: list[Plan]) -> Plan:
+def _search(judge: _Judge, budget: Budget, start: Assignment) -> Plan:
     network, request = judge.network, judge.request
     mesh = lay_out(network, request.running, request.move_cost)
 
-    def finished(tuning: Tuning) -> Plan:
-        assignment = as_assignment(network, tuning)
-        refitted = fit_radios(network, network.in_use(assignment), request.running)
-        if mesh.move_cost and request.running:  # refitting would part two radios that run on one channel
-            refitted = min(refitted, assignment, key=lambda option: radios_moved(option, request.running))
-        return judge.score(refitted)
+    def scored(tuning: Tuning) -> Plan:
+        found = as_assignment(network, tuning)
+        fitted = fit_radios(network, network.in_use(found), request.running)
+        return judge.score(min(fitted, found, key=judge.cost))  # fitting parts two radios on one channel
 
     with ThreadPoolExecutor(1, "meshtune-search") as pool:
         helper = pool if budget.moves >= _TWO_CHAINS_FROM_MOVES else None
         schedule = Schedule(network, mesh, judge.objective, budget, request.seed, helper)
-        tuning = as_tuning(network, starts[0].assignment)
-        if mesh.move_cost:
-            mended = schedule.anneal(tuning, _GENTLE_SHARE, gently=True)
-            if not budget.stopped:
-                melted = schedule.anneal(mended, budget.share_left - _POLISH_SHARE)
-                mended = max(mended, melted, key=lambda found: judge.worth(finished(found)))
-            tuning = mended
-        else:
+        tuning = as_tuning(network, start)
+        if not mesh.move_cost:
             tuning = schedule.anneal(tuning, 1 - _POLISH_SHARE)
-        return finished(schedule.polish(tuning))
+        else:  # a good running plan needs touching up, and a bad one needs melting
+            tuning = schedule.anneal(tuning, _GENTLE_SHARE, gently=True)
+            if not budget.stopped:
+                melted = schedule.anneal(tuning, 1 - _GENTLE_SHARE - _POLISH_SHARE)
+                if not np.array_equal(melted, tuning):
+                    tuning = max(tuning, melted, key=lambda found: judge.worth(scored(found)))
+        return scored(schedule.polish(tuning, _POLISH_SHARE))
 
 
 def _park_idle(judge: _Judge, plan: Plan, floor: Plan) -> Plan:
-    """Park the radios that no link uses. The air gets quieter, so links may change channel and idle others."""
-    network = judge.network
-    while True:
-        serving = np.zeros(network.noise_mw.shape, dtype=np.bool_)
-        serving[network.links, plan.link_channels[:, None]] = True
-        assignment = _only(network, judge.request, serving, plan.assignment)
-        if assignment == plan.assignment:
-            return plan
+    """Park the radios that no link uses. In the quieter air, links may change channel and idle others."""
+    while (assignment := _without_idle(plan, judge.request)) != plan.assignment:
         quieter = judge.score(assignment)
         if judge.worth(quieter)[0] < judge.worth(floor)[0]:
-            return plan
+            break
         plan = quieter
+    return plan
 
 
-def _only(
-    network: Network, request: Request, serving: Flags, assignment: Assignment | None = None
-) -> Assignment:
-    """The assignment with one radio on each channel that serves a link, and those that must or may stay."""
-    staying = request.running if request.move_cost else None
-    nodes = []
-    for index, (node, used) in enumerate(zip(network.nodes, serving.tolist(), strict=True)):
-        channels: list[int | None] = []
-        for place, radio in enumerate(node.radios):
-            channel = assignment[index][place] if assignment else radio.pinned
-            stays = radio.pinned is not None or (staying is not None and staying[index][place] == channel)
-            channels.append(channel if stays or (channel and used[network.channel_index[channel]]) else None)
-        nodes.append(tuple(channels))
-    return tuple(nodes)
+def _without_idle(plan: Plan, request: Request) -> Assignment:
+    """Parking is a move like any other, so where moves cost, a radio may stay on its running channel."""
+    network = plan.network
+    serving: list[set[int | None]] = [set() for _ in network.nodes]
+    for (a, b), index in zip(network.links.tolist(), plan.link_channels.tolist(), strict=True):
+        serving[a].add(network.channels[index])
+        serving[b].add(network.channels[index])
+    running = request.running if request.move_cost else None
+    assignment = []
+    for index, (node, tuned) in enumerate(zip(network.nodes, plan.assignment, strict=True)):
+        channels = [
+            channel if running and running[index][place] == channel else radio.pinned
+            for place, (radio, channel) in enumerate(zip(node.radios, tuned, strict=True))
+        ]
+        for place, channel in enumerate(tuned):
+            if channel in serving[index] and channel not in channels:
+                channels[place] = channel
+        assignment.append(tuple(channels))
+    return tuple(assignment)
