@@ -1,5 +1,6 @@
 """What commands print. Results go to `stdout`; progress and warnings go to `stderr`."""
 
+import io
 import json
 import sys
 from collections.abc import Iterable
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 # Markup and emoji codes are off, so that a node called "[red]" stays text. Style with rich.text.Text.
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
+if isinstance(sys.stdout, io.TextIOWrapper):
+    sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
 
 
 def print_json(document: Any) -> None:

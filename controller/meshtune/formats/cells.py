@@ -2,16 +2,18 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from meshtune.errors import InputError
 from meshtune.formats.text import quoted
 
-_BLANKS = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "-inf", "\\n"}
+_BLANKS = {"", "-", "--", "?", "na", "n/a", "nan", "null", "none", "inf", "-inf", "\\n"}
+_BLANKS |= {"#n/a", "#div/0!", "#value!", "#num!"}  # what a spreadsheet makes of no samples
 _YES = {"yes", "y", "true", "t", "1", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero"}
 _NO = {"no", "n", "false", "f", "0", "nein", "falsch", "non", "faux", "falso"}
 _MINUSES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?")
 _GROUPED = {
     group: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(group)}\d{{3}})+({re.escape(decimal)}\d*)?")
     for group, decimal in (",.", ".,")
@@ -20,8 +22,11 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _bare(cell: str, unit: str = "") -> str:
+    if _NUMBER.fullmatch(cell):
+        return cell
     # A leading apostrophe is how a spreadsheet is told that -61 is no formula.
-    return re.sub(r"[\s'\u2019]", "", cell.translate(_MINUSES).lower()).removesuffix(unit)
+    plain = unicodedata.normalize("NFKC", cell).translate(_MINUSES).lower()
+    return re.sub(r"[\s'\u2019]", "", plain).removesuffix(unit)
 
 
 def is_blank(cell: str) -> bool:

@@ -27,11 +27,11 @@ def read_meshviewer(document: dict[str, Any]) -> Survey:
     place_routers(survey, degrees)
     cables = []
     for place, link, ends in _links(survey, document):
-        if link.get("type") == "wifi":
+        if type_of(link) == "wifi":
             survey.add_link(ListedLink(ends), place)
             continue
         cables.append(ends)
-        if link.get("type") == "vpn":
+        if type_of(link) == "vpn":
             for end in ends:
                 survey.routers[end].gateway = True
     _spread_gateways(survey, cables)
@@ -55,11 +55,15 @@ def read_netjson(document: dict[str, Any]) -> Survey:
         survey.add_router(router, place)
     place_routers(survey, degrees)
     for place, link, ends in _links(survey, document):
-        if str(_with_properties(link).get("type")).lower() in _NOT_RADIO:
+        if type_of(_with_properties(link)) in _NOT_RADIO:
             survey.skip("marked as a cable or a tunnel", place, "link")
         else:
             survey.add_link(ListedLink(ends), place)
     return survey
+
+
+def type_of(entry: Any) -> str:
+    return str(entry.get("type", "")).strip().lower() if isinstance(entry, dict) else ""
 
 
 def _entries(document: dict[str, Any], key: str) -> Iterator[tuple[str, dict[str, Any]]]:

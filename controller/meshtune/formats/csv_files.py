@@ -5,8 +5,17 @@ from collections.abc import Iterable
 from meshtune.errors import InputError
 from meshtune.formats import cells
 from meshtune.formats.geography import place_routers
-from meshtune.formats.survey import Router, Survey, clean_name, natural_order
-from meshtune.formats.table import SEPARATORS, Row, Table, column_for, find_table, first_rows, rows
+from meshtune.formats.survey import MAX_NODES, Router, Survey, clean_name, natural_order
+from meshtune.formats.table import (
+    SEPARATORS,
+    Row,
+    Table,
+    column_for,
+    columns_in,
+    find_table,
+    first_rows,
+    rows,
+)
 from meshtune.formats.text import quoted
 from meshtune_agent.channels import Band
 from meshtune_agent.config import MAX_RADIOS
@@ -19,7 +28,11 @@ _BANDS: dict[float | None, Band] = {2.4: "2.4", 2: "2.4", 5: "5", 6: "6"}
 
 def read_csv(text: str) -> Survey:
     if table := find_table(text, _READINGS, _METRES, _DEGREES):
-        return _read_readings(table) if set(_READINGS) <= set(table.columns) else _read_positions(table)
+        if set(_READINGS) <= set(table.columns):
+            return _read_readings(table)
+        # A matrix with nodes called north and east has the headings of a table of positions.
+        if set(table.header[1][1:]) != set(_values(table, "id")):
+            return _read_positions(table)
     for separator in SEPARATORS:
         if survey := _read_matrix(text, separator):
             return survey
@@ -27,16 +40,11 @@ def read_csv(text: str) -> Survey:
 
 
 def _why_unknown(text: str) -> str:
-    near_misses = [
-        (len(missing), line, missing[0], row)
-        for separator in SEPARATORS
-        for line, row in first_rows(text, separator)
-        for layout in (_READINGS, _METRES, _DEGREES)
-        if len(missing := [column for column in layout if column not in map(column_for, row)]) == 1
-    ]
-    if near_misses:
-        _, line, column, row = near_misses[0]
-        return f"line {line}: no {column} column among {', '.join(map(quoted, row[:12]))}"
+    for separator in SEPARATORS:
+        for line, row in first_rows(text, separator):
+            for layout in (_READINGS, _METRES, _DEGREES):
+                if len(missing := set(layout).difference(columns_in(row))) == 1:
+                    return f"line {line}: no {missing.pop()} column among {', '.join(map(quoted, row[:12]))}"
     return (
         "not a format that meshtune knows. A CSV file needs the header tx,rx,rss_dbm or id,x,y or "
         "id,latitude,longitude, or must be a square matrix; other files are JSON or TOML"
@@ -68,6 +76,8 @@ def _read_readings(table: Table) -> Survey:
             if not record[end]:
                 raise InputError(f"{place}: {end} is empty")
             first_places.setdefault(clean_name(record[end]), place)
+        if len(first_places) > MAX_NODES:
+            break  # which the survey refuses
     survey = _survey_of("RSS table", first_places)
     for place, record in table.records():
         if cells.is_blank(record["rss_dbm"]):
@@ -94,14 +104,18 @@ def _read_matrix(text: str, separator: str) -> Survey | None:
     """Rows send and columns receive, unless the corner starts with rx."""
     start = first_rows(text, separator)
     for at, (line, titles) in enumerate(start[:-1]):
-        labels = {row[0] for _, row in start[at + 1 :]}
-        named = len(titles) > 1 and len(labels & set(titles)) >= max(2, len(labels) / 2)
+        labels = {_folded(row[0]) for _, row in start[at + 1 :]}
+        named = len(labels.intersection(map(_folded, titles))) >= max(2, len(labels) / 2)
         if named and not all(map(_is_reading, labels)):
             body = [row for row in rows(text, separator) if row[0] > line]
             return _named_matrix((line, titles), body)
-        if len(titles) > 1 and all(map(_is_reading, titles)) and not (named and _counts_up(titles)):
+        if len(titles) > 1 and all(map(_is_reading, titles)):
             return _bare_matrix([row for row in rows(text, separator) if row[0] >= line])
     return None
+
+
+def _folded(name: str) -> str:
+    return clean_name(name).casefold()
 
 
 def _is_reading(cell: str) -> bool:
@@ -109,18 +123,17 @@ def _is_reading(cell: str) -> bool:
     return cells.is_blank(cell) or (value is not None and value <= 0)
 
 
-def _counts_up(titles: list[str]) -> bool:
-    return all(title.isdigit() for title in titles[1:])
-
-
 def _named_matrix(header: Row, body: list[Row]) -> Survey:
     line, titles = header
     places = {clean_name(row[0]): f"line {at}" for at, row in body}
-    names = [clean_name(title) for title in titles]
+    spellings = {name.casefold(): name for name in places}
+    names = [
+        name if name in places else spellings.get(name.casefold(), name) for name in map(clean_name, titles)
+    ]
     corner = "" if names[0] in places else names.pop(0)  # R writes no corner cell
-    for name, place in places.items():
-        if name not in names:
-            raise InputError(f"{place}: the matrix has a row but no column for {quoted(name)}")
+    if extra := places.keys() - set(names):
+        name = min(extra)
+        raise InputError(f"{places[name]}: the matrix has a row but no column for {quoted(name)}")
     for name in names:
         if name not in places:
             raise InputError(f"line {line}: the matrix has a column but no row for {quoted(name)}")
@@ -168,8 +181,9 @@ def _read_positions(table: Table) -> Survey:
                 raise InputError(f"{place}: radios must be 1 to {MAX_RADIOS}, not {quoted(radios)}")
             router.radios = int(count or 0)
         if cells.is_blank(record[first]) and cells.is_blank(record[second]):
-            survey.skip("left empty", place, "position")
-        elif first == "x":
+            survey.skip("with no position", place, "row")
+            continue
+        if first == "x":
             router.position = cells.metres(record["x"], place, mark), cells.metres(record["y"], place, mark)
         else:
             where = (

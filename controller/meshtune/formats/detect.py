@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from meshtune.errors import InputError
-from meshtune.formats.community_maps import read_meshviewer, read_netjson
+from meshtune.formats.community_maps import read_meshviewer, read_netjson, type_of
 from meshtune.formats.csv_files import read_csv
 from meshtune.formats.iw_dumps import looks_like_iw, read_iw_folder
 from meshtune.formats.site_file import read_site
@@ -72,13 +72,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _read_json(document: Any) -> Survey:
     if not isinstance(document, dict):
         raise InputError('a JSON file must be one object, with "nodes" in it')
-    if document.get("type") == "NetworkCollection":
+    if type_of(document) == "networkcollection":
         members = document.get("collection")
-        graphs = [m for m in members if _is_graph(m)] if isinstance(members, list) else []
+        graphs = [m for m in members if type_of(m) == "networkgraph"] if isinstance(members, list) else []
         if len(graphs) != 1:
             raise InputError(f"the collection holds {len(graphs)} NetworkGraphs; save the one to plan alone")
         document = graphs[0]
-    if _is_graph(document):
+    if type_of(document) == "networkgraph" or "protocol" in document:
         return read_netjson(document)
     nodes = document.get("nodes")
     first = nodes[0] if isinstance(nodes, list) and nodes and isinstance(nodes[0], dict) else {}
@@ -89,7 +89,3 @@ def _read_json(document: Any) -> Survey:
     if "summary" in document and "links" in document:
         raise InputError("this is a plan, which holds no measurements; give the file that it was made from")
     return read_site(document)
-
-
-def _is_graph(document: Any) -> bool:
-    return isinstance(document, dict) and document.get("type") == "NetworkGraph"

@@ -29,7 +29,7 @@ def channel_colours(channels: Iterable[int]) -> dict[int, str]:
 
 def node_positions(network: Network) -> Floats:
     """(nodes, 2) in metres, y pointing north: true where known, and otherwise laid out by the links."""
-    points = _known(network)
+    points = known_positions(network)
     link_m = _usual_link_m(network, points)
     _place_beside_neighbours(network, points, link_m)
     unplaced = [
@@ -54,7 +54,8 @@ def schematic_positions(network: Network) -> Floats:
     return points * _USUAL_LINK_M
 
 
-def _known(network: Network) -> Floats:
+def known_positions(network: Network) -> Floats:
+    """(nodes, 2) in metres, NaN where unknown."""
     return np.array([node.position or (np.nan, np.nan) for node in network.nodes], dtype=float).reshape(-1, 2)
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from meshtune.formats.layout import known_positions
 from meshtune.formats.site_file import SITE_VERSION, WEAKEST_STATED_DBM
 from meshtune.planning.network import DEFAULT_NOISE_DBM, Network, identical_radios
-from meshtune.planning.propagation import to_dbm
+from meshtune.planning.propagation import PathLoss, to_dbm, to_mw
 from meshtune_agent.channels import band_of
 
 
@@ -16,7 +17,7 @@ def site_document(network: Network) -> dict[str, Any]:
     noise_dbm = to_dbm(network.noise_mw).round(9)
     levels, counts = np.unique(noise_dbm, return_counts=True)
     background_dbm = float(levels[counts.argmax()]) if len(levels) else DEFAULT_NOISE_DBM
-    model = next((band.path_loss for band, _ in network.bands if band.positions is not None), None)
+    model = _common_model(network)
     return {
         "version": SITE_VERSION,
         "channels": list(network.channels),
@@ -31,8 +32,19 @@ def site_document(network: Network) -> dict[str, Any]:
             for node in range(len(network.nodes))
         ],
         "links": [_link_entry(network, link) for link in range(len(network.links))],
-        "rss": _reading_entries(network),
+        "rss": _reading_entries(network, modelled=model is not None),
     }
+
+
+def _common_model(network: Network) -> PathLoss | None:
+    """The path loss that gives every unmeasured pair from the nodes' own positions, if there is one."""
+    model = network.propagation[0].path_loss
+    for air, _ in network.bands:
+        if air.positions is None or air.path_loss != model:
+            return None
+        if not np.array_equal(air.positions, known_positions(network), equal_nan=True):
+            return None
+    return model
 
 
 def _node_entry(
@@ -74,17 +86,16 @@ def _link_entry(network: Network, link: int) -> list[str] | dict[str, Any]:
     return {"a": a, "b": b, **details} if details else [a, b]
 
 
-def _reading_entries(network: Network) -> list[dict[str, Any]]:
+def _reading_entries(network: Network, *, modelled: bool) -> list[dict[str, Any]]:
     by_band = dict(zip(map(band_of, network.channels), network.propagation, strict=True))
     alike = len(by_band) > 1 and len(network.bands) == 1
-    return [
-        {"tx": network.nodes[tx].id, "rx": network.nodes[rx].id, "rss_dbm": rss_dbm}
-        | ({} if alike else {"band": band})
-        for band, propagation in list(by_band.items())[: 1 if alike else None]
-        for tx, rx, rss_dbm in zip(
-            propagation.measured_tx.tolist(),
-            propagation.measured_rx.tolist(),
-            to_dbm(propagation.measured_mw).round(9).clip(min=WEAKEST_STATED_DBM).tolist(),
-            strict=True,
-        )
-    ]
+    entries = []
+    for band, air in list(by_band.items())[: 1 if alike else None]:
+        senders, receivers, power_mw = air.measured_tx, air.measured_rx, air.measured_mw
+        if not modelled:
+            senders, receivers, power_mw = air.pairs_above(float(to_mw(WEAKEST_STATED_DBM)))
+        levels_dbm = to_dbm(power_mw).round(9).clip(min=WEAKEST_STATED_DBM)
+        for tx, rx, rss_dbm in zip(senders.tolist(), receivers.tolist(), levels_dbm.tolist(), strict=True):
+            entry = {"tx": network.nodes[tx].id, "rx": network.nodes[rx].id, "rss_dbm": rss_dbm}
+            entries.append(entry if alike else entry | {"band": band})
+    return entries

@@ -4,14 +4,17 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
 from meshtune.errors import InputError
+from meshtune.formats.survey import MAX_NODES
 from meshtune.formats.text import quoted
 
 SEPARATORS = ",;\t| "
 HEADER_WITHIN_ROWS = 30
+_MAX_HEADINGS = 200
 
 # Each column's own name, and what else people call it.
 _SYNONYMS = {
@@ -58,12 +61,15 @@ class Table:
 def rows(text: str, separator: str) -> Iterator[Row]:
     """The rows that hold anything, without their empty cells on the right."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    odd_quotes = text.count('"') % 2 == 1
     line = 1
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any("\n" in cell and separator in cell for cell in cells) and _unclosed(text):
+            if odd_quotes and reader.line_num > line:
                 raise InputError(f"line {line}: a quote is never closed")
+            if len(row) > MAX_NODES + 1:
+                raise InputError(f"line {line}: more than the limit of {MAX_NODES:,} columns")
+            cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -73,17 +79,11 @@ def rows(text: str, separator: str) -> Iterator[Row]:
         raise InputError(f"line {line}: {error}") from None
 
 
-def _unclosed(text: str) -> bool:
-    return text.count('"') % 2 == 1
-
-
 def first_rows(text: str, separator: str) -> list[Row]:
     """Where a header may be. A wrong separator can make nonsense of a file, which is no error yet."""
     found: list[Row] = []
-    try:
+    with suppress(InputError):
         found.extend(islice(rows(text, separator), HEADER_WITHIN_ROWS))
-    except InputError:
-        return found
     return found
 
 
@@ -92,11 +92,15 @@ def column_for(title: str) -> str | None:
     return _COLUMN_FOR.get(words) or _COLUMN_FOR.get(_UNIT.sub("", words).replace("_", ""))
 
 
+def columns_in(titles: list[str]) -> list[str | None]:
+    return [column_for(title) for title in titles[:_MAX_HEADINGS]]
+
+
 def find_table(text: str, *layouts: tuple[str, ...]) -> Table | None:
     """The table under the first row that has all the columns of one of the layouts."""
     for separator in SEPARATORS:
         for header in first_rows(text, separator):
-            named = [column_for(title) for title in header[1]]
+            named = columns_in(header[1])
             if any(set(layout) <= set(named) for layout in layouts):
                 columns = {column: _choose(column, named, header) for column in named if column}
                 return Table(text, separator, header, columns)

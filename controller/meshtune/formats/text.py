@@ -23,6 +23,8 @@ _CONTAINERS = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "compressed; unpack it first",
 }
+# Unlike Python's codec, this keeps the five unassigned bytes, so names from other code pages stay distinct.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(256)}
 _UNSHOWABLE = {"Cc", "Cs", "Zl", "Zp"}
 _DIRECTION_OVERRIDES = {*map(chr, range(0x202A, 0x202F)), *map(chr, range(0x2066, 0x206A))}
 
@@ -41,7 +43,8 @@ def read_text(path: Path, notes: list[str]) -> str:
             raise InputError(f"the file is {what}")
     text = _decode(data, path.name, notes)
     if "\0" in text:
-        raise InputError("not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line}: has a zero byte, so this is not a text file")
     # Joined files keep a mark inside, and DOS ended its files with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -49,7 +52,8 @@ def read_text(path: Path, notes: list[str]) -> str:
 
 def _decode(data: bytes, name: str, notes: list[str]) -> str:
     declared = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if not declared and b"\0" in (start := data[:200]):
+    start = data[:200]
+    if not declared and start.count(0) > len(start) // 4:
         declared = "utf-16-le" if start[1::2].count(0) >= start[::2].count(0) else "utf-16-be"
     try:
         return data.decode(declared or "utf-8")
@@ -57,12 +61,15 @@ def _decode(data: bytes, name: str, notes: list[str]) -> str:
         line = data[: error.start].count(b"\n") + 1
     if declared:
         raise InputError(f"line {line}: not valid {declared.removesuffix('-sig').upper()} text")
+    # Other code pages seldom form valid UTF-8 by chance, so this is UTF-8 with damage.
+    readable = data.decode(errors="replace")
+    if len(readable) - len(readable.encode("ascii", errors="ignore")) >= 2 * readable.count("\ufffd"):
+        raise InputError(f"line {line}: not UTF-8, though the rest of the file is; save all of it as UTF-8")
     notes.append(
         f"Line {line} of {name} is not UTF-8, so the file was read as Windows-1252. "
         "If names look wrong, save it as UTF-8."
     )
-    # Five bytes are unassigned there. Escapes keep names from other code pages distinct.
-    return data.decode("cp1252", errors="backslashreplace")
+    return data.decode("latin-1").translate(_WINDOWS_1252)
 
 
 def printable(text: str) -> str:

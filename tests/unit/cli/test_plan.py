@@ -1,0 +1,148 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from typing import get_args
+
+import pytest
+
+from meshtune.cli import progress
+from meshtune.cli.main import main
+from meshtune.cli.options import ObjectiveName, parse_channels
+from meshtune.cli.plan import Solver
+from meshtune.formats.site_export import site_document
+from meshtune.planning.request import Objective, SolverName
+from meshtune.planning.scenarios import scenario
+from meshtune.planning.solve import solve
+from tests.unit.formats.sites import EXAMPLES
+
+FARM = EXAMPLES / "farm.toml"
+
+
+@pytest.fixture
+def plan(monkeypatch, capsys, tmp_path):
+    """Run the command, and give its exit status, standard output and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def plan(source, *arguments):
+        if isinstance(source, dict):
+            (tmp_path / "site.json").write_text(json.dumps(source))
+            source = "site.json"
+        monkeypatch.setattr(sys, "argv", ["meshtune", "plan", str(source), "--solver", "paper", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return plan
+
+
+def test_json_is_alone_on_standard_output_even_with_exports(plan, tmp_path):
+    status, out, err = plan(FARM, "--json", "--plot", "p.png", "--csv", "p.csv", "--uci", "p.sh")
+    document = json.loads(out)
+    assert status == 0
+    tuned = {node["id"]: [radio["channel"] for radio in node["radios"]] for node in document["nodes"]}
+    for link in document["links"]:
+        assert link["channel"] in set(tuned[link["a"]]) & set(tuned[link["b"]])
+        assert link["operative"] == (link["sinr_db"] >= 1)
+    summary = document["summary"]
+    assert summary["operative"] == sum(link["operative"] for link in document["links"])
+    assert summary["upper_bound"] >= summary["operative"] > document["one_channel"]["operative"]
+    assert "from the positions" in err
+    assert "none of the rollout's protection" in err
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    assert len((tmp_path / "p.csv").read_text().splitlines()) == 1 + summary["links"]
+
+
+def test_the_readable_plan_shows_names_as_they_are(plan):
+    names = ["[red]a[/]", ":smile:", "\x1b[2J"]
+    status, out, _ = plan({"nodes": names, "links": [names[:2], names[1:]]})
+    assert status == 0
+    assert "[red]a[/] - :smile:" in out
+    assert "\\x1b[2J" in out
+    assert "Operative links 0 of 2 2 of 2" in " ".join(out.split())
+
+
+def test_people_see_host_names_and_scripts_get_ids(plan):
+    assert "school - church" in plan(EXAMPLES / "meshviewer.json")[1]
+    node = json.loads(plan(EXAMPLES / "meshviewer.json", "--json")[1])["nodes"][0]
+    assert (node["id"], node["name"]) == ("020000000001", "school")
+
+
+def test_long_tables_are_cut_unless_all_is_asked_for(plan):
+    site = site_document(scenario(0, nodes=80))
+    assert plan(site)[1].count(" - ") == 20
+    assert plan(site, "--all")[1].count(" - ") == len(site["links"])
+
+
+def test_a_mesh_with_no_links_plans_and_plots(plan):
+    status, out, err = plan({"nodes": ["a"]}, "--json", "--plot", "p.svg")
+    assert (status, json.loads(out)["links"]) == (0, [])
+    assert "no radio link" in err
+
+
+def test_weights(plan):
+    def weights(*arguments):
+        site = {"nodes": list("abc"), "links": [["a", "b"], {"a": "b", "b": "c", "weight": 5}]}
+        return [link["weight"] for link in json.loads(plan(site, "--json", *arguments)[1])["links"]]
+
+    assert weights() == [1, 5]
+    assert weights("--weights", "equal") == [1, 1]
+    near, far = weights("--weights", "routes", "--gateway", "a")
+    assert near > far
+
+
+def test_no_valid_plan_is_status_1(plan):
+    nodes = [{"id": "a", "radios": [{"pinned": 36}]}, {"id": "b", "radios": [{"pinned": 40}]}]
+    status, out, err = plan({"nodes": nodes, "links": [["a", "b"]]}, "--json")
+    assert (status, out) == (1, "")
+    assert "a - b" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.csv"], "missing.csv: No such file"),
+        ([FARM, "--channels", "36,37"], "37 is not a Wi-Fi channel"),
+        ([FARM, "--channels", ""], "is not a channel"),
+        ([FARM, "--radios", "0"], "--radios"),
+        ([FARM, "--width", "30"], "20, 40, 80"),
+        ([FARM, "--time-limit", "nan"], "--time-limit"),
+        ([FARM, "--plot", "p.doc"], "must end in"),
+        ([FARM, "--csv", "nowhere/p.csv"], "no folder nowhere"),
+        ([{"nodes": ["a"]}, "--csv", "./site.json"], "would overwrite the input"),
+        ([FARM, "--csv", "p", "--html", "p"], "would overwrite the --csv file"),
+        ([EXAMPLES / "netjson.json", "--weights", "routes"], "add --gateway"),
+    ],
+)
+def test_bad_input_is_status_2(plan, arguments, message):
+    status, out, err = plan(*arguments)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_ctrl_c_gives_the_best_plan_so_far(plan, monkeypatch):
+    def solve_until_stopped(network, solver, request):
+        os.kill(os.getpid(), signal.SIGINT)
+        assert request.stop.wait(30)
+        return solve(network, solver)
+
+    monkeypatch.setattr(progress, "solve", solve_until_stopped)
+    handler = signal.getsignal(signal.SIGINT)
+    status, out, err = plan(FARM, "--json")
+    assert (status, json.loads(out)["summary"]["links"]) == (0, 10)
+    assert "stopped early" in err
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_channel_lists():
+    assert parse_channels("149, 36 - 48;36 5975,") == (149, 36, 40, 44, 48, 5975)
+
+
+def test_the_choices_are_those_of_the_planner():
+    assert (tuple(Solver), tuple(ObjectiveName)) == (get_args(SolverName), get_args(Objective))
+
+
+def test_help_needs_no_numpy():
+    code = "import sys, meshtune.cli.plan; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
