@@ -65,8 +65,10 @@ def _room(radios: tuple[int, ...], channels: int) -> int:
 class ChannelSets:
     """`held` starts as the pinned channels, always includes them, and always fits on the radios."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, favourites: Sequence[int] = ()) -> None:
+        """Between channels that are otherwise equal, the one in more of the favourite sets is chosen."""
         self.network = network
+        self._favourites = favourites
         self.radios = [tuple(_tunable(r, network.channels) for r in node.radios) for node in network.nodes]
         self.pins = [self.set_of(radio.pinned for radio in node.radios) for node in network.nodes]
         self.held = list(self.pins)
@@ -164,4 +166,7 @@ class ChannelSets:
     @cached_property
     def _popularity(self) -> list[int]:
         possible = [self.possible(link) for link in range(len(self.ends))]
-        return list(as_flags(possible, len(self.network.channels)).sum(axis=0).tolist())
+        usable, liked = (
+            as_flags(sets, len(self.network.channels)).sum(axis=0) for sets in (possible, self._favourites)
+        )
+        return list((usable * (len(self._favourites) + 1) + liked).tolist())

@@ -24,8 +24,8 @@ class Colouring:
         channels = common_channels(self.sets)
         if channels is None:
             raise InputError(
-                f"the {solver} solver needs radios that are all alike: at least one on each linked node, none "
-                "pinned, and every channel usable on every link; use the auto or paper solver for this mesh"
+                f"the {solver} solver needs radios that are all alike: at least one on each linked node, "
+                "none pinned, and every channel usable on every link; use the auto or paper solver"
             )
         self.channels = np.array(channels, dtype=np.int64)
         self.rivals = _conflicts(network, solver)

@@ -81,7 +81,7 @@ def _mend_nearby(sets: ChannelSets, link: int) -> bool:
 
 def _give_way(sets: ChannelSets, broken: list[int]) -> None:
     """Spread a plan made from nothing outward from the broken links, only as far as it must go."""
-    fresh = ChannelSets(sets.network)
+    fresh = ChannelSets(sets.network, favourites=sets.held)
     connect_all(fresh)
     while broken:
         link = broken.pop()

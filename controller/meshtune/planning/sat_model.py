@@ -7,6 +7,7 @@ model admits every true plan at no less than its true score, and its bound is a 
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from meshtune.planning.network import Network
 from meshtune.planning.propagation import Flags, Floats, Indices
 
 MOST_TERMS = 4_000_000
+SMALL_MESH_LINKS = 100  # a proof is worth trying for
+_RANKED_NODES = 20
 # Past this many terms, each end keeps only its strongest interferers, and the rest are estimated.
 _FULL_TERMS = 500_000
 _FEWEST_INTERFERERS = 24
@@ -58,12 +61,26 @@ class SatModel:
                 may_send[node] |= sets.possible(link)
         self._may_send = as_flags(may_send, len(network.channels))
         self._start = start & self._may_send
+        busiest = sorted(range(len(may_send)), key=lambda node: -len(sets.links_at[node]))[:_RANKED_NODES]
+        places = 2 ** np.arange(len(busiest))[::-1]
+        twins = self._twins() if len(network.links) <= SMALL_MESH_LINKS else []
+        for group in twins:
+            ranks = places @ self._start[busiest][:, group]
+            self._start[:, group] = self._start[:, group][:, np.argsort(-ranks, kind="stable")]
         # The chance that a far node is on a channel, were it to spread its channels evenly.
         self._chance = self._may_send * (
             self._start.sum(axis=1, keepdims=True) / np.maximum(self._may_send.sum(axis=1, keepdims=True), 1)
         )
         for node, channels in enumerate(may_send):
             self._add_node(node, channels)
+        # Of the plans that differ only in the names of twin channels, one is enough: proofs are much shorter.
+        for group in twins:
+            ranks = [
+                sum(int(place) * self._sends[node].get(k, 0) for node, place in zip(busiest, places, strict=True))
+                for k in group
+            ]
+            for higher, lower in pairwise(ranks):
+                self.model.add(higher >= lower)
         operative = []
         for link in range(len(network.links)):
             if interrupted():
@@ -76,6 +93,16 @@ class SatModel:
     def in_use(self, solver: Any) -> Flags:
         sets = [sum(solver.value(on) << channel for channel, on in sends.items()) for sends in self._sends]
         return as_flags(sets, len(self.network.channels))
+
+    def _twins(self) -> list[list[int]]:
+        """The groups of channels that nothing in the mesh tells apart."""
+        network, sets = self.network, self._sets
+        groups: dict[object, list[int]] = {}
+        for k, propagation in enumerate(network.propagation):
+            radios = bytes(tunable >> k & 1 for node in sets.radios for tunable in node)
+            key = propagation, radios, network.noise_mw[:, k].tobytes(), network.carries[:, k].tobytes()
+            groups.setdefault(key, []).append(k)
+        return list(groups.values())
 
     def _flag(self, hint: object) -> Any:
         flag = self.model.new_bool_var("")
@@ -155,5 +182,6 @@ class SatModel:
         if terms > MOST_TERMS:
             raise InputError(
                 f"the mesh is too large for the exact solver: {len(self.network.links):,} links on "
-                f"{len(self.network.channels)} channels need more than {MOST_TERMS:,} terms; use the auto solver"
+                f"{len(self.network.channels)} channels need more than {MOST_TERMS:,} terms; "
+                "use the auto solver"
             )

@@ -1,8 +1,9 @@
 """The way in to every solver, and the place where its answer is checked."""
 
 from importlib import import_module
+from typing import get_args
 
-from meshtune.errors import NoValidPlanError
+from meshtune.errors import InputError, NoValidPlanError
 from meshtune.planning.check import violations
 from meshtune.planning.network import Network
 from meshtune.planning.plan import Plan, score
@@ -11,6 +12,8 @@ from meshtune.planning.request import Request, SolverName
 
 def solve(network: Network, solver: SolverName = "auto", request: Request | None = None) -> Plan:
     """A checked plan, or NoValidPlanError."""
+    if solver not in get_args(SolverName):
+        raise InputError(f"there is no solver {solver!r}; choose from {', '.join(get_args(SolverName))}")
     request = request or Request()
     # Imported on demand: numba and OR-Tools are slow to load, and OR-Tools is optional.
     solution = import_module(f"meshtune.planning.solvers.{solver}").solve(network, request)

@@ -1,7 +1,7 @@
 """Awkward little meshes, and brute force over them."""
 
 from contextlib import suppress
-from itertools import combinations, count, product
+from itertools import combinations, product
 
 import numpy as np
 from hypothesis import strategies as st
@@ -14,10 +14,10 @@ from meshtune.planning.propagation import PathLoss, Propagation
 seeds = st.integers(0, 2**32 - 1)
 
 
-def random_mesh(seed, *, alike, most_nodes=9, most_radios=3, channels=(1, 6, 36, 40, 44)):
+def random_mesh(seed, *, alike, fewest_nodes=1, most_nodes=9, most_radios=3, channels=(1, 6, 36, 40, 44)):
     """Any topology, with mixed radio counts, one-sided measurements, two bands, noise and weights."""
     rng = np.random.default_rng(seed)
-    size = int(rng.integers(1, most_nodes + 1))
+    size = int(rng.integers(fewest_nodes, most_nodes + 1))
 
     def radio(index):
         kind = rng.random()
@@ -52,11 +52,12 @@ def random_mesh(seed, *, alike, most_nodes=9, most_radios=3, channels=(1, 6, 36,
 
 def plannable_mesh(seed, **options):
     """A random mesh that has a valid plan. Two in three have unlike radios."""
-    for attempt in count(seed):
+    for attempt in range(seed, seed + 100):
         network = random_mesh(attempt, alike=seed % 3 == 0, **options)
         with suppress(NoValidPlanError):
             valid_assignment(network)
             return network
+    raise AssertionError("no plan for any of 100 meshes")
 
 
 def mesh_of(radios, links, channels=(36, 40, 44), **options):

@@ -22,7 +22,7 @@ MOST_NODES = 2000
 # Without a time limit, the search ends with a proof or after this much of CP-SAT's deterministic time.
 _WORK_LIMIT = 100.0
 _POLL_S = 0.1
-PARAMS: dict[str, Any] = {}
+PARAMS: dict[str, Any] = {"num_workers": 1, "linearization_level": 2}
 
 
 def solve(network: Network, request: Request) -> Solution:
