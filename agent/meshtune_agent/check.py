@@ -1,0 +1,152 @@
+"""`meshtune-agent check`: what this router has, what is wrong and how to fix it. It changes nothing."""
+
+import os
+from collections.abc import AsyncIterator, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Literal
+
+import aiomqtt
+
+from meshtune_agent.channels import band_of
+from meshtune_agent.config import AgentConfig, RadioConfig
+from meshtune_agent.config_file import ConfigError
+from meshtune_agent.protocol import Heard, RadioInfo
+from meshtune_agent.radios.discovery import open_radio
+from meshtune_agent.radios.interface import RadioError
+from meshtune_agent.radios.linux import in_words
+from meshtune_agent.radios.netlink import Nl80211Socket
+from meshtune_agent.radios.nl80211 import SHARED, list_interfaces
+from meshtune_agent.radios.phy import MESH_POINT
+
+_CAP_NET_ADMIN = 12
+
+# By a phrase of the error: aiomqtt passes on the text and drops the exception.
+_BROKER_ADVICE = {
+    "not authorized": "the login is refused; enrol this router with `meshtune enrol` and reload the broker",
+    "bad user name": "the login is refused; check username and the password file",
+    "mismatch": "url must use a name or address that the broker's certificate lists",
+    "not yet valid": "this router's clock is behind; set it",
+    "has expired": "the certificate has expired, or this router's clock is ahead",
+    "certificate verify failed": "ca_file must be the certificate that signed the broker's",
+    "ssl": "that port does not speak TLS; check the port in url",
+    "connection refused": "nothing listens there; start the broker, or correct the port in url",
+    "name": "the host name does not resolve; use an address in url",
+}
+_NO_ANSWER_ADVICE = (
+    "check the route and the firewall, and that url starts with mqtts:// if the port speaks TLS"
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Literal["ok", "note", "FAIL", ""]  # "" continues the line before
+    text: str
+
+
+async def check(config: AgentConfig) -> bool:
+    print(f"Router {config.node} of mesh {config.mesh}")
+    failures = 0
+    async for finding in _findings(config):
+        text = "".join(each if each.isprintable() else "?" for each in finding.text)
+        print(f"  {finding.level:<4}  {text}", flush=True)
+        failures += finding.level == "FAIL"
+    print(f"{failures} to fix." if failures else "Ready to run.")
+    return not failures
+
+
+async def _findings(config: AgentConfig) -> AsyncIterator[Finding]:
+    for radio in config.radios:
+        for finding in await _check_radio(radio, Path(config.state_dir)):
+            yield finding
+    if any(radio.backend != "simulated" for radio in config.radios):
+        for name in await _unmanaged_meshes(config):
+            yield Finding(
+                "note", f"{name}: a mesh interface that is left alone; list it under [[radios]] to use it"
+            )
+        if not _may_retune():
+            yield Finding("FAIL", "retuning needs CAP_NET_ADMIN; run this as root, or as the service runs")
+    yield _check_state_dir(Path(config.state_dir))
+    yield await _check_broker(config)
+
+
+async def _check_radio(config: RadioConfig, state_dir: Path) -> list[Finding]:
+    if config.backend == "simulated":
+        return [Finding("note", f"{config.interface}: simulated; no hardware is used")]
+    try:
+        radio = await open_radio(config, state_dir)
+        try:
+            return list(radio_findings(config, await radio.describe(), await radio.stations()))
+        finally:
+            await radio.close()
+    except RadioError as error:
+        return [Finding("FAIL", str(error))]
+
+
+def radio_findings(config: RadioConfig, info: RadioInfo, stations: list[Heard]) -> Iterator[Finding]:
+    yield Finding("ok", f"{info.name} ({info.mac}): on {in_words(info.setting)}, owned by {info.owner}")
+    for band, channels in groupby(info.channels, lambda usable: band_of(usable.channel)):
+        usable = list(channels)
+        numbers = " ".join(f"{each.channel}{'(radar)' if each.radar else ''}" for each in usable)
+        yield Finding(
+            "", f"{band} GHz, up to {max(each.max_width_mhz for each in usable)} MHz wide: {numbers}"
+        )
+    peers = [heard for heard in stations if heard.peered]
+    for peer in peers:
+        yield Finding("", f"peer {peer.mac} at {peer.rss_dbm:.0f} dBm")
+    if info.setting.channel is not None and not peers:
+        yield Finding("note", f"{info.name}: no peers; neighbours need the same channel, mesh ID and key")
+    if info.country is None:
+        yield Finding("note", f"{info.name}: no country is set, which may rule out 5 GHz; see `iw reg get`")
+    if not info.channels:
+        yield Finding("FAIL", f"{info.name}: may start a mesh on no channel; set the country")
+    if info.pinned and (config.pinned or info.pinned.startswith(SHARED)):
+        remedy = "" if config.pinned else "; set pinned = false to move it all the same"
+        yield Finding("note", f"{info.name}: keeps its channel: {info.pinned}{remedy}")
+    elif info.pinned:
+        yield Finding("FAIL", f"{info.name}: cannot be retuned: {info.pinned}")
+
+
+async def _unmanaged_meshes(config: AgentConfig) -> list[str]:
+    kernel = Nl80211Socket(config.node)
+    try:
+        meshes = {
+            interface.name for interface in await list_interfaces(kernel) if interface.kind == MESH_POINT
+        }
+    except RadioError:
+        return []  # each radio has reported the cause already
+    finally:
+        kernel.close()
+    return sorted(meshes - {radio.interface for radio in config.radios})
+
+
+def _may_retune() -> bool:
+    effective = Path("/proc/self/status").read_text().partition("CapEff:")[2].split()[0]
+    return bool(int(effective, 16) >> _CAP_NET_ADMIN & 1)
+
+
+def _check_state_dir(state_dir: Path) -> Finding:
+    existing = next(folder for folder in (state_dir, *state_dir.parents) if os.path.exists(folder))
+    if existing.is_dir() and os.access(existing, os.W_OK | os.X_OK):
+        return Finding("ok", f"state directory {state_dir} is writable")
+    return Finding("FAIL", f"cannot write in {existing}; make it a writable directory, or change state_dir")
+
+
+async def _check_broker(config: AgentConfig) -> Finding:
+    url = config.broker.url
+    try:
+        # Not the agent's client id, which would throw a running agent off.
+        async with config.broker.client(f"meshtune-check-{os.urandom(4).hex()}"):
+            pass
+    except ConfigError as error:
+        return Finding("FAIL", str(error))
+    except (aiomqtt.MqttError, OSError) as error:
+        advice = next(
+            (say for sign, say in _BROKER_ADVICE.items() if sign in str(error).lower()), _NO_ANSWER_ADVICE
+        )
+        return Finding("FAIL", f"broker {url}: {advice} ({error})")
+    login = f"the login {config.broker.username}" if config.broker.username else "anyone, without a login"
+    if url.startswith("mqtts:"):
+        return Finding("ok", f"broker {url} accepts {login}")
+    return Finding("note", f"broker {url} accepts {login}, but unencrypted; use mqtts:// outside a lab")

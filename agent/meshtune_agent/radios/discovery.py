@@ -1,0 +1,26 @@
+"""Finding out who owns an interface, and opening it with the back end to match."""
+
+from pathlib import Path
+
+from meshtune_agent.config import RadioConfig
+from meshtune_agent.radios.interface import Radio, RadioError
+from meshtune_agent.radios.linux import LinuxRadio
+from meshtune_agent.radios.memory import MemoryFile
+from meshtune_agent.radios.nl80211 import Nl80211Radio
+from meshtune_agent.radios.openwrt import OpenWrtRadio, owned_by_netifd
+
+
+async def open_radio(config: RadioConfig, state_dir: Path) -> Radio:
+    """Changes nothing and writes nothing."""
+    # netifd comes first: wpa_supplicant runs under it too, and would be overruled at the next reload.
+    if config.backend == "openwrt" or (config.backend == "auto" and await owned_by_netifd(config.interface)):
+        return OpenWrtRadio(config, Nl80211Radio(config))
+    file = MemoryFile(state_dir, config.interface)
+    radio = LinuxRadio(config, file)
+    try:
+        await radio.interface()
+    except RadioError:
+        if file.memory is None:  # a radio that has worked before must not keep the others from starting
+            await radio.close()
+            raise
+    return radio

@@ -1,0 +1,143 @@
+"""A whole mesh: the agent bundle on every router, batman-adv over the radios, the broker on the gateway.
+
+The controller runs on the host, where its libraries load in seconds, and reaches the broker through QEMU's
+loopback port forward. That stands for the gateway's wire; every other router has the mesh alone.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+
+from tests.radios.lab import INTERFACES
+from tests.support import free_port, wait_for
+
+BOOT_CHANNELS = {"mesh0": 36, "mesh1": 40}
+PROBATION_S = 30
+
+# Routers two apart hear each other, too weakly to peer.
+RSS_DBM = {(0, 1): -55, (1, 0): -58, (1, 2): -67, (2, 1): -66, (2, 3): -61, (3, 2): -60}
+RSS_DBM |= {(0, 2): -84, (2, 0): -85, (1, 3): -82, (3, 1): -83}
+LINKS = {("r0", "r1"), ("r1", "r2"), ("r2", "r3")}
+
+AGENT_CONFIG = """
+node = "{router.name}"
+gateway = {gateway}
+state_dir = "{router.state_dir}"
+report_interval_s = 4
+lost_after_s = 15
+visit_s = 40
+radios = [{{interface = "mesh0"}}, {{interface = "mesh1"}}]
+broker.url = "mqtt://10.9.0.1"
+"""
+
+CONTROLLER_CONFIG = """
+channels = {channels}
+state_dir = "{directory}/state"
+broker.url = "mqtt://127.0.0.1:{broker_port}"
+http.listen = "127.0.0.1:{http_port}"
+links.threshold_dbm = -75
+planning.solver = "paper"
+policy.min_interval_s = 0
+
+[timing]
+settle_s = 5
+review_s = 1
+scan_interval_s = 0
+lead_s = 3
+probation_s = {probation_s}
+verify_s = 5
+beacon_s = 0.5
+"""
+
+
+def routed_address(router):
+    return f"10.9.0.{router.number + 1}"
+
+
+def power_on(lab, router):
+    """As a boot script would: the same channels on every router, whatever has been planned since."""
+    for interface, channel in BOOT_CHANNELS.items():
+        router.start_mesh(channel, interface, options="HT20 mesh_fwding=0 mesh_rssi_threshold=-78")
+    router.shell(
+        f"batctl interface add {' '.join(INTERFACES)}; batctl bridge_loop_avoidance 0\n"
+        f"ip address add {routed_address(router)}/24 dev bat0; ip link set bat0 up"
+    )
+    path = f"{router.home}/agent.toml"
+    router.ask("write", path, AGENT_CONFIG.format(router=router, gateway=str(router.number == 0).lower()))
+    router.start("agent", sys.executable, "-IS", str(lab.bundle), "run", "--config", path)
+
+
+def settings(routers):
+    return {router.name: {name: router.setting(name).channel for name in INTERFACES} for router in routers}
+
+
+def pings_directly(sender, receiver, channel):
+    """To a link-local address, on the radios that share this channel: no route can help."""
+    near, far = (
+        next(name for name in INTERFACES if router.setting(name).channel == channel)
+        for router in (sender, receiver)
+    )
+    return sender.pings(f"fe80::ff:fe00:{receiver.mac(far)[12:].replace(':', '')}%{near}")
+
+
+class Controller:
+    def __init__(self, directory, broker_port, channels):
+        http_port = free_port()
+        config = directory / "controller.toml"
+        config.write_text(
+            CONTROLLER_CONFIG.format(
+                channels=channels,
+                directory=directory,
+                broker_port=broker_port,
+                http_port=http_port,
+                probation_s=PROBATION_S,
+            )
+        )
+        # It writes to the test's own output, which pytest shows if the test failed.
+        self.process = subprocess.Popen(
+            [Path(sys.executable).with_name("meshtune"), "controller", "--config", config]
+        )
+        self._api = httpx.Client(base_url=f"http://127.0.0.1:{http_port}/api/v1", timeout=30, trust_env=False)
+
+    def get(self, path):
+        return self._api.get(path).raise_for_status().json()
+
+    def wait_until(self, condition, what, timeout_s=180):
+        def reached():
+            assert self.process.poll() is None, "the controller has ended"
+            try:
+                status = self.get("/status")
+            except httpx.ConnectError:
+                return None
+            return status if condition(status) else None
+
+        return wait_for(reached, what, timeout_s)
+
+    def wait_for_proposal(self, offline=()):
+        self.wait_until(
+            lambda status: (
+                status["proposal"]
+                and status["running"]["links"] == len(LINKS)
+                and status["offline"] == list(offline)
+                and not status["hold"]
+            ),
+            "a plan for the whole mesh",
+        )
+        return self.get("/proposal")
+
+    def approve(self, proposal):
+        answer = self._api.post(f"/plans/{proposal['id']}/approve", json={})
+        assert answer.is_success, answer.text
+
+    def wait_for_confirmation(self):
+        rollout = self.wait_until(
+            lambda status: status["rollout"] and not status["rollout"]["active"], "a verdict"
+        )["rollout"]
+        assert rollout["state"] == "confirmed", rollout
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+        self._api.close()

@@ -1,0 +1,88 @@
+"""The air between the guest's simulated radios: who hears whom, and how loudly. It has no interference.
+
+Once a process registers with mac80211_hwsim, it gets every frame sent and hands it to the receivers.
+"""
+
+import itertools
+import select
+import socket
+import struct
+
+from meshtune_agent.radios.netlink import number, pack_attributes, u32, unpack_attributes
+
+RADIOS_PER_ROUTER = 2
+
+_NETLINK_GENERIC, _CONTROLLER, _ERROR, _SO_RCVBUFFORCE = 16, 16, 2, 33
+_GET_FAMILY, _FAMILY_ID, _FAMILY_NAME = 3, 1, 2
+_REQUEST, _WANT_ANSWER = 1, 4
+# mac80211_hwsim.h
+_REGISTER, _FRAME, _SENT = 1, 2, 3
+_RECEIVER, _SENDER, _CONTENT, _FLAGS, _RATE, _SIGNAL, _ATTEMPTS, _COOKIE, _MHZ = 1, 2, 3, 4, 5, 6, 7, 8, 19
+_ACKNOWLEDGED = 4
+
+_HEADER = struct.Struct("IHHIIBBH")
+
+
+def mac_of(radio):
+    """Both the driver's name for a radio and, by default, its interface's address but for the first octet."""
+    return bytes([0x42, 0, 0, 0, radio, 0])
+
+
+class Medium:
+    def __init__(self):
+        self._rss_dbm = {}  # by sending router, then receiving router
+        self._unanswered = {}
+        self._sequence = itertools.count(1)
+        self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 2**24)
+        self._send(_CONTROLLER, _GET_FAMILY, {_FAMILY_NAME: b"MAC80211_HWSIM\0"})
+        self._family = number(unpack_attributes(self._socket.recv(8192)[_HEADER.size :]), _FAMILY_ID)
+        self._send(self._family, _REGISTER, {})
+
+    def run(self, orders):
+        while True:
+            if orders in select.select([orders, self._socket], [], [])[0]:
+                self._rss_dbm = orders.recv()
+                orders.send(None)
+                continue
+            message = self._socket.recv(16384)
+            _, kind, _, sequence, _, command, _, _ = _HEADER.unpack_from(message)
+            if kind == self._family and command == _FRAME:
+                self._carry(unpack_attributes(message[_HEADER.size :]))
+            elif kind == _ERROR and sequence in self._unanswered:
+                # The driver refuses a frame for a radio that is off or on another channel.
+                self._report(self._unanswered.pop(sequence), acknowledged=not any(message[16:20]))
+
+    def _carry(self, frame):
+        sender = frame[_SENDER][4]
+        hearers = self._rss_dbm.get(sender // RADIOS_PER_ROUTER, {})
+        destination = frame[_CONTENT][4:10]
+        if destination[0] & 1:
+            for router, rss_dbm in hearers.items():
+                for radio in range(router * RADIOS_PER_ROUTER, (router + 1) * RADIOS_PER_ROUTER):
+                    self._deliver(frame, radio, rss_dbm)
+        elif rss_dbm := hearers.get(destination[4] // RADIOS_PER_ROUTER):
+            sequence = next(self._sequence)
+            self._unanswered[sequence] = frame
+            self._deliver(frame, destination[4], rss_dbm, sequence)
+            return
+        self._report(frame, acknowledged=False)
+
+    def _deliver(self, frame, radio, rss_dbm, sequence=0):
+        reception = {_RECEIVER: mac_of(radio), _RATE: u32(0), _SIGNAL: struct.pack("i", rss_dbm)}
+        self._send(self._family, _FRAME, reception | {key: frame[key] for key in (_CONTENT, _MHZ)}, sequence)
+
+    def _report(self, frame, *, acknowledged):
+        outcome = {
+            _FLAGS: u32(number(frame, _FLAGS) | _ACKNOWLEDGED * acknowledged),
+            _SIGNAL: u32(0),
+            _ATTEMPTS: frame[_ATTEMPTS][:1] + struct.pack("BbBbBbB", 1, -1, 0, -1, 0, -1, 0),  # one try
+        }
+        self._send(self._family, _SENT, outcome | {key: frame[key] for key in (_SENDER, _COOKIE)})
+
+    def _send(self, family, command, attributes, sequence=0):
+        body = pack_attributes(attributes)
+        flags = _REQUEST | (_WANT_ANSWER if sequence else 0)
+        self._socket.send(
+            _HEADER.pack(_HEADER.size + len(body), family, flags, sequence, 0, command, 1, 0) + body
+        )

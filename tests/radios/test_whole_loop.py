@@ -1,0 +1,144 @@
+"""Measure, plan and change channels on four routers, over the very links that are being changed.
+
+The tests share one mesh, since agents are slow to start under emulation. Each brings its own controller and
+starts from whatever channels it finds.
+"""
+
+import json
+from functools import partial
+
+import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+from meshtune_agent.protocol import node_topic
+from tests.radios.fleet import (
+    BOOT_CHANNELS,
+    LINKS,
+    PROBATION_S,
+    RSS_DBM,
+    Controller,
+    pings_directly,
+    power_on,
+    routed_address,
+    settings,
+)
+from tests.support import wait_for
+
+UPPER_CHANNELS = [149, 153, 157]
+
+
+@pytest.fixture(scope="module")
+def mesh(booted_lab):
+    booted_lab.set_air(RSS_DBM)
+    booted_lab.routers[0].start_broker()
+    for router in booted_lab.routers:
+        power_on(booted_lab, router)
+    yield booted_lab
+    booted_lab.clear()
+
+
+@pytest.fixture
+def start_controller(mesh, tmp_path):
+    started = []
+
+    def start(channels):
+        started.append(Controller(tmp_path, mesh.broker_port, channels))
+        return started[-1]
+
+    yield start
+    for controller in started:
+        controller.close()
+    mesh.print_logs()
+
+
+def assert_carries_traffic(mesh):
+    routers = {router.name: router for router in mesh.routers}
+    found = settings(mesh.routers)
+    for a, b in LINKS:
+        shared = set(found[a].values()) & set(found[b].values()) - {None}
+        assert shared, f"{a} and {b} share no channel: {found}"
+        wait_for(partial(pings_directly, routers[a], routers[b], min(shared)), f"{a} to {b}", 20)
+    wait_for(lambda: routers["r3"].pings(routed_address(routers["r0"])), "a route over three hops", 30)
+
+
+def test_the_mesh_is_measured_planned_and_retuned(mesh, start_controller):
+    controller = start_controller([36, 44, 48])
+    proposal = controller.wait_for_proposal()
+    measured = {
+        (int(each["tx"][1]), int(each["rx"][1])): each["rss_dbm"] for each in controller.get("/site")["rss"]
+    }
+    assert measured == RSS_DBM
+    assert {(link["a"], link["b"]) for link in proposal["links"]} == LINKS
+    assert proposal["running"]["operative"] < proposal["proposed"]["operative"] == len(LINKS)
+
+    planned = settings(mesh.routers)
+    for move in proposal["moves"]:
+        planned[move["node"]][move["radio"]] = move["to_channel"]
+    controller.approve(proposal)
+    controller.wait_for_confirmation()
+
+    assert settings(mesh.routers) == planned
+    routers = {router.name: router for router in mesh.routers}
+    for link in proposal["links"]:
+        ends = routers[link["a"]], routers[link["b"]], link["channel"]
+        wait_for(partial(pings_directly, *ends), f"ping across {link}", 10)
+    assert_carries_traffic(mesh)
+
+
+def test_killing_the_controller_during_probation_ends_with_traffic(mesh, start_controller):
+    controller = start_controller(UPPER_CHANNELS)
+    proposal = controller.wait_for_proposal()
+    before = settings(mesh.routers)
+    on_probation = []
+
+    def kill_on_probation(_client, _data, message):
+        status = json.loads(message.payload)
+        if status["phase"] == "probation":
+            controller.process.kill()
+            on_probation.append(status)
+
+    watcher = Client(CallbackAPIVersion.VERSION2)
+    watcher.on_message = kill_on_probation
+    watcher.connect("127.0.0.1", mesh.broker_port)
+    watcher.subscribe(node_topic("default", "+", "status"))
+    watcher.loop_start()
+    try:
+        controller.approve(proposal)
+        wait_for(lambda: on_probation, "a router on probation")
+    finally:
+        watcher.disconnect()
+        watcher.loop_stop()
+
+    assert settings(mesh.routers) != before
+    wait_for(lambda: settings(mesh.routers) == before, "the routers to go back", PROBATION_S + 30)
+    assert "no confirmation came in time" in mesh.shell("cat /run/r?/agent.log")
+    assert_carries_traffic(mesh)
+
+
+def test_a_router_that_was_off_during_a_change_comes_back_by_itself(mesh, start_controller):
+    *others, absent = mesh.routers
+    controller = start_controller(UPPER_CHANNELS)
+    controller.wait_for_proposal()
+    wait_for(
+        lambda: '"node":"r2"' in absent.shell(f"cat {absent.state_dir}/state.json || true"), "its briefing"
+    )
+    known_channels = {*settings([absent])["r3"].values(), *BOOT_CHANNELS.values()} - {None}
+    absent.power_off()
+
+    controller.approve(controller.wait_for_proposal(offline=["r3"]))
+    controller.wait_for_confirmation()
+    assert not known_channels & set(settings(others)["r2"].values())
+
+    power_on(mesh, absent)
+    controller.wait_until(lambda status: not status["offline"], "the router to report again")
+    stored = f"cat {absent.state_dir}/state.json"
+    wait_for(
+        lambda: (
+            {each["channel"] for each in json.loads(absent.shell(stored))["radios"].values()}
+            <= {*UPPER_CHANNELS, None}
+        ),
+        "the controller to bring it up to date",
+        120,
+    )
+    assert set(settings([absent])["r3"].values()) <= {*UPPER_CHANNELS, None}
+    assert_carries_traffic(mesh)
