@@ -11,6 +11,7 @@ from meshtune.cli.controller import controller
 from meshtune.cli.demo import demo
 from meshtune.cli.enrol import enrol
 from meshtune.cli.plan import plan
+from meshtune.cli.stress import stress
 from meshtune.errors import InputError, OperationError
 from meshtune_agent.config_file import ConfigError
 
@@ -20,7 +21,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (plan, demo, controller, enrol):
+for command in (plan, demo, controller, enrol, stress):
     app.command()(command)
 for order in (
     operate.status,

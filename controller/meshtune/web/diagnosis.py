@@ -29,12 +29,11 @@ class Diagnosis:
         self._carries = network.carries[link]
         self._column = int(picture.plan.link_channels[link])
         self._in_use = network.in_use(picture.plan.assignment)
-        # Each is (ends, channels). The link's own two ends do not interfere with it.
+        self._others = self._in_use.copy()
+        self._others[ends] = False  # a link's own two ends do not interfere with it
+        # Each of these is (ends, channels).
         self._signal_mw, self._noise_mw = network.signal_mw[link], network.noise_mw[ends]
-        others = self._in_use.copy()
-        others[ends] = False
-        self._others = others
-        self._unwanted_mw = received_mw(network, others)[ends] + self._noise_mw
+        self._unwanted_mw = received_mw(network, self._others)[ends] + self._noise_mw
         self._sinr_db = to_dbm(self._signal_mw / self._unwanted_mw)
 
     def document(self, signals: list[schema.Signal]) -> schema.LinkDetail:
@@ -86,8 +85,8 @@ class Diagnosis:
             yield "The routers share a channel but are not peered. Compare their mesh ID, key and width."
         yield from self._on_signal()
         yield from self._on_outsiders()
-        yield from self._on_interferers()
         yield from self._on_other_channels()
+        yield from self._on_interferers()
 
     def _on_signal(self) -> Iterator[str]:
         signal_mw = self._signal_mw[:, self._column]
@@ -142,7 +141,7 @@ class Diagnosis:
         now_db = self._sinr_db[:, self._column].min()
         if sinr_db[best] < max(now_db + _WORTH_SAYING_DB, self._network.sinr_threshold_db):
             if not self._link.operative:
-                yield "No other channel on offer would do either. Offering more channels may help."
+                yield "No other channel on offer would make it operative. Offering more channels may help."
             return
         full = [
             name
@@ -150,7 +149,8 @@ class Diagnosis:
             if not self._in_use[end, best] and not self._has_a_spare_radio(end, self._network.channels[best])
         ]
         cost = f" That takes another radio on {' and '.join(full)}, or moving other links." if full else ""
-        yield f"On channel {self._network.channels[best]} its SINR would be {sinr_db[best]:.1f} dB.{cost}"
+        channel = self._network.channels[best]
+        yield f"Moved alone to channel {channel}, its SINR would be {sinr_db[best]:.1f} dB.{cost}"
 
     def _has_a_spare_radio(self, node: int, channel: int) -> bool:
         tuned = zip(self._network.nodes[node].radios, self._picture.plan.assignment[node], strict=True)

@@ -1,0 +1,59 @@
+// The operator's orders. Each names what was on the screen when it was given, whatever has arrived since.
+
+import { post, Refusal } from "./api.js";
+import { byId, h } from "./dom.js";
+import { outage, scope } from "./plan-view.js";
+import { state } from "./state.js";
+import { capitalised } from "./text.js";
+
+export const orders = {
+  async approve() {
+    const plan = state.proposal;
+    const text = [h("p", {}, `This retunes ${scope(plan)}. You can pause or roll back at any time.`), outage(plan)];
+    if (await confirmed(`Roll out plan ${plan.id}?`, text, "Roll out")) await send(`plans/${plan.id}/approve`);
+  },
+
+  async reject() {
+    const { id } = state.proposal;
+    const text = h("p", {}, "No other plan is proposed for the minimum interval, unless a link goes down.");
+    if (await confirmed(`Reject plan ${id}?`, [text], "Reject")) await send(`plans/${id}/reject`);
+  },
+
+  async rollback() {
+    const { id, active, kind } = state.status.rollout;
+    const what =
+      active && kind === "plan"
+        ? `This stops plan ${id}, and returns the radios to the channels from before it`
+        : "This returns the radios to the channels from before the last confirmed plan";
+    const text = h("p", {}, `${what}, step by step. Routers may be cut off for some seconds.`);
+    if (await confirmed("Roll back?", [text], "Roll back")) await send(`rollback?rollout=${id}`);
+  },
+
+  pause: () => send("pause"),
+  resume: () => send("resume"),
+};
+
+async function send(path) {
+  state.refusal = null;
+  try {
+    await post(path);
+  } catch (error) {
+    state.refusal =
+      error instanceof Refusal
+        ? `${capitalised(error.message)}.`
+        : "The controller did not answer. It may have acted all the same: see the history.";
+  }
+}
+
+function confirmed(title, content, verb) {
+  const dialog = byId("confirm");
+  const cancel = h("button", { autofocus: true }, "Cancel");
+  const agree = h("button", { class: "primary" }, verb);
+  cancel.onclick = () => dialog.close();
+  agree.onclick = () => dialog.close("yes");
+  const buttons = h("div", { class: "buttons" }, cancel, agree);
+  dialog.replaceChildren(h("h2", { id: "confirm-title" }, title), ...content, buttons);
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+}

@@ -1,0 +1,67 @@
+// The list of routers, and one router.
+
+import { h } from "./dom.js";
+import { linkTable } from "./link-views.js";
+import {
+  ago, channel, heading, limited, matchesSearch, note, routerLink, searchBox, section, small, table, tag,
+} from "./parts.js";
+import { state } from "./state.js";
+import { counted } from "./text.js";
+
+const urgency = (node) => (node.online ? Math.min(node.warnings.length, 1) : 2);
+
+function condition(node) {
+  if (!node.online) return tag("offline", "bad");
+  return node.warnings.length ? tag(counted(node.warnings.length, "warning"), "warn") : tag("online", "good");
+}
+
+export function routersView() {
+  const found = state.mesh.nodes.filter((node) => matchesSearch(node.id)).sort((a, b) => urgency(b) - urgency(a));
+  const row = (node) => [
+    [routerLink(node.id), node.gateway && h("span", { class: "small" }, "gateway")],
+    h("span", { class: "channels" }, node.radios.map((radio) => radio.channel && channel(radio.channel))),
+    condition(node),
+  ];
+  return h(
+    "section",
+    {},
+    searchBox("Find a router"),
+    found.length
+      ? limited("routers", found, (nodes) => table(["Router", "Channels", ">State"], nodes.map(row)))
+      : small(state.mesh.nodes.length ? "No router matches." : "No router has reported yet."),
+  );
+}
+
+export function routerView(name) {
+  const node = state.nodes.get(name);
+  if (!node) return note(`The controller knows no router called ${name}.`);
+  const links = state.mesh.links.filter((link) => link.a === name || link.b === name);
+  const moves = state.proposal?.moves.filter((move) => move.node === name) ?? [];
+  const radioRow = (radio) => {
+    const move = moves.find((each) => each.radio === radio.name);
+    const facts = [radio.mac, radio.owner, radio.country].filter(Boolean).join(" · ");
+    return [
+      [radio.name, small(facts), radio.pinned && small(`Pinned: ${radio.pinned}`)],
+      channel(radio.channel, radio.width_mhz),
+      ...(moves.length ? [move ? channel(move.to_channel, move.to_width_mhz) : "stays"] : []),
+    ];
+  };
+  return [
+    h(
+      "section",
+      {},
+      heading(name, node.gateway && tag("gateway"), node.online ? tag("online", "good") : condition(node)),
+      small(
+        `Last heard ${ago(node.heard_at)}.`,
+        node.version && ` Agent ${node.version}.`,
+        !node.surveyed && " It gives no position, so the map places it by its links.",
+      ),
+      node.warnings.map((warning) => note(warning.text, warning.kind === "offline" ? "bad" : "warn")),
+    ),
+    section(
+      "Radios",
+      table(["Radio", ">Channel", ...(moves.length ? [">Proposed"] : [])], node.radios.map(radioRow)),
+    ),
+    links.length > 0 && section("Links", linkTable(links)),
+  ];
+}

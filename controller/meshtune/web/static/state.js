@@ -1,0 +1,66 @@
+// What the page knows, and keeping it fresh. The small status says which larger documents have changed.
+
+import { get, getIfAny } from "./api.js";
+
+const ROWS_AT_FIRST = 50;
+const MOST_EVENTS = 10_000;
+
+export const state = {
+  // From the controller
+  status: null,
+  mesh: null,
+  proposal: null,
+  rollout: null,
+  events: [],
+  link: null,
+  nodes: new Map(),
+  colours: new Map(),
+  lost: null, // why the controller cannot be asked
+  heardAt: null,
+  // From the operator
+  route: { page: "plan", names: [] },
+  showing: null,
+  channel: null,
+  search: "",
+  rows: new Map(), // for each long list, how much of it to show
+  openWaves: new Map(),
+  refusal: null,
+};
+
+export const rowsOf = (list) => state.rows.get(list) ?? ROWS_AT_FIRST;
+export const isLink = (link, [a, b]) => (link.a === a && link.b === b) || (link.a === b && link.b === a);
+
+const versions = new Map();
+
+// Fetches a document unless this version of it is held already.
+async function keep(name, version, load) {
+  const key = JSON.stringify(version);
+  if (versions.get(name)?.key !== key) versions.set(name, { key, document: await load() });
+  return versions.get(name).document;
+}
+
+export async function refresh() {
+  const status = await get("status");
+  const { page, names } = state.route;
+  const { proposal: proposed, rollout: latest, measured_at: measuredAt } = status;
+  const eventCount = Math.min(rowsOf("history") + 1, MOST_EVENTS);
+  const linkPath = page === "link" ? `links/${names.map(encodeURIComponent).join("/")}` : null;
+  const [mesh, proposal, rollout, history, link] = await Promise.all([
+    keep("mesh", measuredAt, () => get("mesh")),
+    proposed && keep("proposal", [proposed.id, proposed.made_at], () => getIfAny("proposal")),
+    // The steps can lag behind the status, so they are asked for until the two agree.
+    latest && keep("rollout", isFinal(state.rollout, latest) ? latest : status.now, () => getIfAny("rollout")),
+    keep("history", [status.last_event, eventCount], () => get(`history?limit=${eventCount}`)),
+    linkPath && keep("link", [measuredAt, linkPath], () => getIfAny(linkPath)),
+  ]);
+  if (mesh !== state.mesh) {
+    state.nodes = new Map(mesh.nodes.map((node) => [node.id, node]));
+    state.colours = new Map(mesh.channels.map(({ channel, colour }) => [channel, colour]));
+  }
+  Object.assign(state, { status, mesh, proposal, rollout, link, events: history.events });
+  Object.assign(state, { lost: null, heardAt: Date.now() / 1000 });
+}
+
+function isFinal(held, latest) {
+  return held?.id === latest.id && !held.active;
+}
