@@ -8,12 +8,18 @@ demo: $(READY)
 	$(BIN)/meshtune demo
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test-radios: $(READY)
+	$(BIN)/pytest -q tests/radios
+
+agent-bundle: $(READY)
+	$(BIN)/python agent/build_bundle.py
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "meshtune needs Python 3.11 or later: try make PYTHON=python3.11")'

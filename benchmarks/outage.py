@@ -1,7 +1,7 @@
 """How often a fault-free rollout leaves a router without a path, beside switching everything at once.
 
 Runs the real controller and agents' state machines in virtual time on the paper's 20-node scenarios, with one
-gateway to a component. Traffic crosses designated links only, and a retune takes a radio off the air for 1.1 s.
+gateway to a component. Traffic crosses designated links only, and a retune costs a radio 1.1 s.
 """
 
 import argparse
@@ -78,9 +78,7 @@ def main():
     parser.add_argument("--effort", type=float, default=1.0)
     options = parser.parse_args()
     logging.disable()
-    print(
-        "| Radios | Order | No router loses its path | Routers cut off, mean | Longest outage | Median duration |"
-    )
+    print("| Radios | Order | No router loses its path | Routers cut off | Longest outage | Duration |")
     print("|---|---|---|---|---|---|")
     for radios in (2, 3):
         stepped, abrupt, durations_s = [], [], []

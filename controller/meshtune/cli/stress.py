@@ -20,7 +20,7 @@ def stress(
     faults: Annotated[bool, typer.Option(help="Inject faults.")] = True,
     as_json: options.Json = False,
 ) -> None:
-    """Change channels on random meshes while things go wrong, and count the stranded. One run shows its history."""
+    """Change channels on random meshes under faults, and count the stranded. One run shows its history."""
     from rich.progress import track
 
     from meshtune.simulation.stress import RECOVERY_S, stress_runs
@@ -49,7 +49,7 @@ def stress(
             )
         stdout.print(
             f"\nOf {runs:,} runs, {confirmed:,} confirmed their change and {runs - confirmed:,} went back. "
-            f"{len(stranded):,} had a router or link stranded {RECOVERY_S / 60:.0f} minutes after the last fault."
+            f"{len(stranded):,} were stranded {RECOVERY_S / 60:.0f} minutes after the faults ended."
         )
     if stranded:
         seeds = ", ".join(map(str, stranded[:_SEEDS_NAMED]))

@@ -49,7 +49,7 @@ class Advisor:
             return
         if self.proposal:
             self.withdraw_if_outgrown(now_s)
-        if now_s >= self._rest_until_s:
+        if now_s >= self._rest_until_s or (self.proposal is None and self._a_link_is_down(now_s)):
             self._planned_revision, self._planned_at_s = self._mesh.revision, now_s
             self._planning = self._background.submit(propose, self.snapshot(now_s), self._config, self.stop)
 
@@ -93,11 +93,18 @@ class Advisor:
 
     def start_over(self) -> None:
         self.proposal = self._planning = None
-        self._planned_revision = -1
+        self._planned_revision, self._rest_until_s = -1, -math.inf
 
     def snapshot(self, now_s: float) -> Snapshot:
         proposed = [self.proposal.target] if self.proposal else []
         return take_snapshot(self._mesh, now_s, self._journal.intent.target, *proposed)
+
+    def _a_link_is_down(self, now_s: float) -> bool:
+        links, online = self._mesh.links, self._mesh.roster.online(now_s)
+        down = (
+            pair for pair in links.designated if online.issuperset(pair) and not links.shared_channels(pair)
+        )
+        return self.problem is None and any(down)
 
     def _beats_standing(self, fresh: Proposal) -> bool:
         """A proposal that an operator may be reading is replaced only for a good reason."""

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from typing import get_args
 
 from meshtune.daemon.config import LinksConfig
-from meshtune.daemon.measurements import Measurements
+from meshtune.daemon.measurements import Measurements, in_band
 from meshtune.daemon.roster import Roster
 from meshtune_agent.channels import Band, band_of
 
@@ -12,6 +13,7 @@ from meshtune_agent.channels import Band, band_of
 Pair = tuple[str, str]
 
 _ONE_SAMPLE_DOUBT_DB = 6.0
+_BANDS: tuple[Band, ...] = get_args(Band)
 
 
 def pair_of(a: str, b: str) -> Pair:
@@ -23,6 +25,7 @@ class Links:
         self.strong: set[Pair] = set()  # measured well, or listed by the operator
         self.lifelines: set[Pair] = set()  # too weak to count, but somebody's only way to a gateway
         self.silent: set[Pair] = set()  # designated and on a shared channel, yet not peered
+        self._tried_bands: set[tuple[Pair, Band]] = set()  # here, silence is absence after all
         self._config = config
         self._members = roster.members
         self._signal = measurements.signal
@@ -43,11 +46,13 @@ class Links:
             }
         self.strong = set(self._known(strong))
         self.lifelines = self._find_lifelines(online, gateways)
+        designated = self.designated
+        tried = {pair: self._channels_tried(pair, online, now_s) for pair in designated}
         self.silent = {
-            pair
-            for pair in self.designated
-            if not self.peered(pair)
-            and (pair in self.silent or self._should_have_peered(pair, online, now_s))
+            pair for pair in designated if not self.peered(pair) and (pair in self.silent or tried[pair])
+        }
+        self._tried_bands = {each for each in self._tried_bands if each[0] in designated} | {
+            (pair, band_of(channel)) for pair, channels in tried.items() for channel in channels
         }
 
     def strength_dbm(self, pair: Pair) -> dict[Band, float]:
@@ -58,16 +63,21 @@ class Links:
                 strength[band] = min(level.dbm, strength.get(band, math.inf))
         return strength
 
-    def bands(self, pair: Pair) -> set[Band] | None:
-        """The bands that a plan may put the link in; None if nothing has been measured."""
+    def bands(self, pair: Pair) -> set[Band]:
+        """The bands that a plan may put the link in."""
         if not (strength := self.strength_dbm(pair)):
-            return None
+            return set(_BANDS)
+        threshold_dbm, margin_db = self._config.threshold_dbm, self._config.hysteresis_db
         in_use = {band_of(channel) for channel in self.shared_channels(pair)}
-        enough_dbm = min(self._config.threshold_dbm, max(strength.values()))
-        return {
-            band
-            for band, dbm in strength.items()
-            if dbm >= enough_dbm - (self._config.hysteresis_db if band in in_use else 0)
+        best = max(strength, key=strength.__getitem__)
+        enough_dbm = min(threshold_dbm, strength[best])
+        measured = {
+            band for band, dbm in strength.items() if dbm >= enough_dbm - margin_db * (band in in_use)
+        }
+        # Parked radios measure nothing, so a band is worth a try where an estimate leaves room.
+        untried = (band for band in _BANDS if band not in strength and (pair, band) not in self._tried_bands)
+        return measured | {
+            b for b in untried if in_band(strength[best], best, b) >= threshold_dbm + margin_db
         }
 
     def shared_channels(self, pair: Pair) -> set[int]:
@@ -106,10 +116,13 @@ class Links:
                     return True
         return False
 
-    def _should_have_peered(self, pair: Pair, online: set[str], now_s: float) -> bool:
-        ends = [self._members[node] for node in pair]
-        settled = all(now_s - end.retuned_at_s > 2 * end.report.interval_s for end in ends)
-        return settled and online.issuperset(pair) and bool(self.shared_channels(pair))
+    def _channels_tried(self, pair: Pair, online: set[str], now_s: float) -> set[int]:
+        """The channels that both ends have shared for long enough to have peered and said so."""
+        for node in pair:
+            end = self._members[node]
+            if node not in online or now_s - end.retuned_at_s <= 2 * end.report.interval_s:
+                return set()
+        return self.shared_channels(pair)
 
     def _find_lifelines(self, online: set[str], gateways: set[str]) -> set[Pair]:
         """Join what the strong links leave apart, best peering first. Gateways count as joined."""

@@ -19,6 +19,15 @@ _BUSY_SHIFT = 0.15
 _TRAFFIC_MEMORY_S = 6 * 3600.0
 
 
+# Free-space loss against 2.4 GHz.
+_EXTRA_LOSS_DB: dict[Band, float] = {"2.4": 0.0, "5": 7.0, "6": 8.5}
+
+
+def in_band(dbm: float, measured_in: Band, wanted: Band) -> float:
+    """An estimate, for a band in which a pair has never been on the air."""
+    return dbm + _EXTRA_LOSS_DB[measured_in] - _EXTRA_LOSS_DB[wanted]
+
+
 class Measurements:
     def __init__(self) -> None:
         self.signal: dict[tuple[str, str], dict[Band, Level]] = {}  # sender and receiver

@@ -7,6 +7,7 @@ import numpy as np
 
 from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.links import Pair
+from meshtune.daemon.measurements import in_band
 from meshtune.daemon.mesh import Mesh
 from meshtune.daemon.snapshot import Snapshot
 from meshtune.planning.network import DEFAULT_NOISE_DBM, Network, Node, Radio
@@ -23,8 +24,6 @@ from meshtune_agent.channels import (
 )
 from meshtune_agent.protocol import RadioInfo, Setting
 
-# Free-space loss against 2.4 GHz, to estimate interference in a band where a pair was never on the air.
-_EXTRA_LOSS_DB: dict[Band, float] = {"2.4": 0.0, "5": 7.0, "6": 8.5}
 _PREFERRED = (1, 6, 11, *(channel for channel in ALL_CHANNELS if band_of(channel) != "2.4"))
 
 
@@ -140,7 +139,7 @@ def _network(mesh: Mesh, nodes: list[Node], channels: Sequence[int], pairs: list
         noise_dbm[row] = [max(levels, default=unheard_dbm) for levels in heard]
         busy_share[row] = [max(measured.busy_share.get((node, part), 0.0) for part in each) for each in parts]
     reach = [mesh.links.bands(pair) for pair in pairs]
-    carries = [[bands is None or band_of(channel) in bands for channel in channels] for bands in reach]
+    carries = [[band_of(channel) in bands for channel in channels] for bands in reach]
     return Network.build(
         nodes,
         channels,
@@ -162,9 +161,7 @@ def _propagation(mesh: Mesh, index: dict[str, int], pairs: list[Pair], band: Ban
     direct: dict[tuple[int, int], float] = {}
     for (sender, receiver), levels in mesh.measurements.signal.items():
         source = band if band in levels else min(levels)
-        direct[index[sender], index[receiver]] = (
-            levels[source].dbm + _EXTRA_LOSS_DB[source] - _EXTRA_LOSS_DB[band]
-        )
+        direct[index[sender], index[receiver]] = in_band(levels[source].dbm, source, band)
     assumed = {
         (index[a], index[b]): mesh.config.links.threshold_dbm for pair in pairs for a, b in (pair, pair[::-1])
     }

@@ -4,6 +4,8 @@ import math
 import threading
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.snapshot import Snapshot
 from meshtune.errors import NoValidPlanError
@@ -12,7 +14,7 @@ from meshtune.planning.network import Assignment, Network
 from meshtune.planning.plan import Plan, score
 from meshtune.planning.relabel import relabel
 from meshtune.planning.request import Objective, Request
-from meshtune.planning.sinr import received_mw
+from meshtune.planning.sinr import received_mw, shared_channels
 from meshtune.planning.solve import solve
 from meshtune.rollout.steps import Wave, order_steps
 from meshtune.rollout.terrain import Settings
@@ -57,7 +59,8 @@ def propose(snapshot: Snapshot, config: ControllerConfig, stop: threading.Event)
         stop=stop,
     )
     solved = solve(network, wanted.solver, request)
-    assignment = _stay_findable(network, relabel(network, solved.assignment, running, wanted.objective))
+    relabelled = relabel(network, solved.assignment, running, wanted.objective)
+    assignment = _stay_findable(network, _park_the_linkless(network, relabelled))
     if problems := violations(network, assignment):
         raise NoValidPlanError(f"the plan failed its check: {'; '.join(problems[:10])}")
     target = snapshot.target(assignment)
@@ -107,6 +110,20 @@ def _need(snapshot: Snapshot) -> str | None:
         for radio, setting in radios.items():
             return f"{node} {radio} is not at the configured {setting.width_mhz} MHz"
     return None
+
+
+def _park_the_linkless(network: Network, assignment: Assignment) -> Assignment:
+    """Staying put costs the search nothing, but a radio that has no link only interferes."""
+    linking: set[tuple[int, int | None]] = set()
+    for link, column in np.argwhere(shared_channels(network, network.in_use(assignment))).tolist():
+        linking.update((end, network.channels[column]) for end in network.links[link].tolist())
+    return tuple(
+        tuple(
+            channel if (at, channel) in linking and channel not in channels[:index] else radio.pinned
+            for index, (radio, channel) in enumerate(zip(node.radios, channels, strict=True))
+        )
+        for at, (node, channels) in enumerate(zip(network.nodes, assignment, strict=True))
+    )
 
 
 def _stay_findable(network: Network, assignment: Assignment) -> Assignment:

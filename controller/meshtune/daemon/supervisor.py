@@ -187,8 +187,11 @@ class Supervisor:
         if dead := sorted(self._mesh.links.silent - set(rollout.silent_before)):
             return f"link {' - '.join(dead[0])} carries no traffic"
         old, new = snapshot.assignment(rollout.before), snapshot.assignment(rollout.target)
-        if rollout.optional and is_better(snapshot, old, new, self._config.planning.objective, WORSE_BY):
-            return "the earlier channels measure better"
+        # If the objective has not gained, capacity counts too: a jammed link is worse than a crowded one.
+        if rollout.optional and not is_better(snapshot, new, old, self._config.planning.objective, 0.0):
+            for objective in ("operative", "capacity"):
+                if is_better(snapshot, old, new, objective, WORSE_BY):
+                    return "the earlier channels measure better"
         return None
 
     def _fail(self, state: RolloutState, why: str, now_s: float) -> None:

@@ -45,21 +45,27 @@ def order_moves(terrain: Terrain, target: Settings) -> list[list[Group]]:
 
 
 def _best_order(terrain: Terrain, hops: dict[str, int], changes: Settings) -> list[list[Group]]:
-    def harm(waves: list[list[Group]]) -> tuple[int, int]:
-        groups = [group for wave in waves for group in wave if group.interrupted]
-        sizes = [len({node for node, _ in group.moves}) for group in groups]
-        return max(sizes, default=0), sum(len(group.interrupted) for group in groups)
+    def harm(waves: list[list[Group]]) -> tuple[int, float]:
+        groups = [group for wave in waves for group in wave]
+        sizes = [len({node for node, _ in group.moves}) for group in groups if group.interrupted]
+        retunes = sum(len(group.moves) for group in groups)
+        return max(sizes, default=0), sum(len(group.interrupted) for group in groups) + retunes / 4
 
     orders = []
-    for attempt in range(max(1, min(MAX_ATTEMPTS, ATTEMPTS_X_ROUTERS // len(hops), len(hops) // 2))):
-        orders.append(list(_Ordering(terrain, hops, changes, random.Random(attempt)).waves()))
-        if harm(orders[-1]) == (0, 0):
+    for attempt in range(max(2, min(MAX_ATTEMPTS, ATTEMPTS_X_ROUTERS // len(hops), len(hops) // 2))):
+        # Bold scaffolding avoids more outages, but where it cannot it only adds retunes. So try both ways.
+        ordering = _Ordering(terrain, hops, changes, random.Random(attempt), bold=attempt % 2 == 1)
+        orders.append(list(ordering.waves()))
+        if harm(orders[-1])[0] == 0:
             break
     return min(orders, key=harm)
 
 
 class _Ordering:
-    def __init__(self, terrain: Terrain, hops: dict[str, int], changes: Settings, rng: random.Random) -> None:
+    def __init__(
+        self, terrain: Terrain, hops: dict[str, int], changes: Settings, rng: random.Random, *, bold: bool
+    ) -> None:
+        self._bold = bold
         self._terrain = terrain
         self._rng = rng
         self._now = {(node, radio): at for node in hops for radio, at in terrain[node].radios.items()}
@@ -160,15 +166,20 @@ class _Ordering:
         router = self._terrain[node]
         for radio, choices in router.choices.items():
             slot = node, radio
-            if router.online and channel in choices and slot not in busy and self._loans[slot] < MAX_LOANS:
+            willing = (
+                self._loans[slot] < MAX_LOANS
+                if self._bold
+                else not (self._loans[slot] or self._serving(slot))
+            )
+            if willing and router.online and channel in choices and slot not in busy:
                 yield slot, choices[channel]
 
+    def _serving(self, slot: Slot) -> bool:
+        """A radio that is already at its goal has to come back from a loan, and may be blocked in turn."""
+        return self._now[slot] == self._goal[slot] and self._goal[slot].channel is not None
+
     def _price(self, loan: Moves) -> float:
-        """A radio already at its goal has to come back, and may be blocked in turn."""
-        settled = sum(
-            self._now[slot] == self._goal[slot] and self._goal[slot].channel is not None for slot in loan
-        )
-        return len(loan) + 2 * settled + 4 * sum(self._loans[slot] for slot in loan) + self._rng.random()
+        return sum(1 + 2 * self._serving(slot) + 4 * self._loans[slot] for slot in loan) + self._rng.random()
 
     def _smallest_group(self, blocked: list[Slot]) -> Group:
         best: Moves = {}

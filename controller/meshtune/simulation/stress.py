@@ -1,4 +1,4 @@
-"""One stress run: a random mesh is made to change channels while things go wrong. A seed replays it exactly."""
+"""A random mesh is made to change channels while things go wrong. A seed replays its run exactly."""
 
 import gc
 import logging

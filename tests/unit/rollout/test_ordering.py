@@ -1,0 +1,108 @@
+import random
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from meshtune.rollout.steps import interrupted_routers, order_steps
+from meshtune.rollout.terrain import Router
+from meshtune_agent.protocol import Setting
+
+CHANNELS = frozenset({36, 40, 44, 48})
+
+
+def tuned(**channels):
+    return {node: {f"r{at}": Setting(each) for at, each in enumerate(own)} for node, own in channels.items()}
+
+
+def terrain_of(running, links, gateways=("a",), silent_agents=()):
+    return {
+        node: Router(
+            radios,
+            {(b if a == node else a): CHANNELS for a, b in links if node in (a, b)},
+            {radio: {channel: Setting(channel) for channel in CHANNELS} for radio in radios},
+            {radio: f"{node}-{radio}" for radio in radios},
+            gateway=node in gateways,
+            online=node not in silent_agents,
+        )
+        for node, radios in running.items()
+    }
+
+
+def cut_off(state, links, gateways):
+    """Written apart from the code under test."""
+    on = {node: {each.channel for each in radios.values()} - {None} for node, radios in state.items()}
+    reached = set(gateways)
+    for _ in state:
+        reached |= {
+            node for link in links if reached & set(link) and on[link[0]] & on[link[1]] for node in link
+        }
+    return state.keys() - reached
+
+
+def after(state, steps, *, off_air=False):
+    state = {node: dict(radios) for node, radios in state.items()}
+    for step in steps:
+        for node, radios in step.moves.items():
+            state[node].update(dict.fromkeys(radios, Setting()) if off_air else radios)
+    return state
+
+
+def scattered(rng, radios, links):
+    """A random assignment that keeps every link."""
+    state = {node: [36] + [None] * (count - 1) for node, count in radios.items()}
+    for _ in range(rng.choice((0, 40, 400))):
+        node = rng.choice(list(state))
+        had = list(state[node])
+        state[node][rng.randrange(len(had))] = rng.choice([None, *sorted(CHANNELS)])
+        if not all(set(state[a]) & set(state[b]) - {None} for a, b in links):
+            state[node] = had
+    renamed = dict(zip(sorted(CHANNELS), rng.sample(sorted(CHANNELS), len(CHANNELS)), strict=True))
+    return tuned(**{node: [renamed.get(each) for each in own] for node, own in state.items()})
+
+
+@settings(max_examples=200)
+@given(st.integers(0, 10**6))
+def test_any_change_arrives_and_cuts_off_only_whom_it_says(seed):
+    rng = random.Random(seed)
+    names = "abcdefghij"[: rng.randint(2, 10)]
+    links = [(rng.choice(names[:at]), names[at]) for at in range(1, len(names))]
+    links += [tuple(rng.sample(names, 2)) for _ in range(rng.randrange(4))]
+    gateways = rng.sample(names, rng.randint(1, 2))
+    radios = {node: rng.randint(1, 3) for node in names}
+    state, target = scattered(rng, radios, links), scattered(rng, radios, links)
+    for wave in order_steps(terrain_of(state, links, gateways), target):
+        assert all(step.before == {node: state[node] for node in step.moves} for step in wave)
+        assert cut_off(after(state, wave, off_air=True), links, gateways) == set(interrupted_routers([wave]))
+        assert not cut_off(after(state, [step for step in wave if rng.random() < 0.5]), links, gateways)
+        state = after(state, wave)
+        assert not cut_off(state, links, gateways)
+    assert state == target
+
+
+def test_a_spare_radio_bridges_a_link_whose_own_radios_must_both_move():
+    running, target = tuned(a=[36, None], b=[36, None]), tuned(a=[40, None], b=[40, None])
+    waves = order_steps(terrain_of(running, ["ab"]), target)
+    assert (len(waves), interrupted_routers(waves)) == (3, [])
+
+
+def test_without_spare_radios_only_the_routers_that_must_switch_together():
+    running = tuned(a=[36], b=[36, 40], c=[40], d=[40])
+    target = running | tuned(b=[36, 44], c=[44], d=[44])
+    ((step,),) = order_steps(terrain_of(running, ["ab", "bc", "cd"]), target)
+    assert (sorted(step.moves), step.interrupted) == (["b", "c", "d"], ("c", "d"))
+
+
+def test_independent_steps_share_a_wave():
+    running = tuned(**{node: [36, None] for node in "abcd"})
+    (wave,) = order_steps(
+        terrain_of(running, ["ab", "bc", "cd"]), tuned(**{node: [36, 40] for node in "abcd"})
+    )
+    assert [list(step.moves) for step in wave] == [["a"], ["b"], ["c"], ["d"]]
+
+
+def test_a_step_proves_its_remaining_links_and_asks_those_who_lose_one():
+    running = tuned(a=[36, 40], b=[36, 40], c=[40, 36], d=[36])
+    terrain = terrain_of(running, ["ab", "bc", "cd"], silent_agents="c")
+    ((step,),) = order_steps(terrain, running | tuned(b=[36, 44]))
+    assert [(each.node, each.macs) for each in step.prove["b"]] == [("a", ("a-r0",))]
+    assert step.witnesses == ("a", "d")  # d answers for c, whose agent is silent
