@@ -13,6 +13,7 @@ from meshtune.planning.propagation import Flags, Floats, Indices
 _MOST_TRIES = 200
 _FEWEST_TRIES = 8
 _LINKS_SCORED = 100_000
+_DOUBT = 0.3  # of a link's weight: a move that promises to lose less than this may yet gain
 
 
 def spread_links(network: Network, options: Flags) -> Indices:
@@ -44,11 +45,11 @@ def balance_links(network: Network, options: Flags) -> Indices:
     mean_mbps = fair_mean_mbps(airtime.capacity_mbps, network.weights)
     gains = _promised_gains(network, chosen, airtime)
     for _ in range(np.clip(_LINKS_SCORED // len(chosen), _FEWEST_TRIES, _MOST_TRIES)):
-        open_gains = np.where(untried, gains, 0.0)[:, order]
+        open_gains = np.where(untried, gains, -np.inf)[:, order]
         gain = open_gains.max(axis=1)
-        movers = np.argsort(-gain, kind="stable")[: min(batch, np.count_nonzero(gain > 0))]
-        if not len(movers):
+        if (gain < -_DOUBT * network.weights).all():
             break
+        movers = np.argsort(-gain, kind="stable")[: np.clip(np.count_nonzero(gain > 0), 1, batch)]
         trial = chosen.copy()
         trial[movers] = order[open_gains[movers].argmax(axis=1)]
         airtime = Airtime(network, trial)
@@ -85,7 +86,7 @@ def _promised_gains(network: Network, chosen: Indices, airtime: Airtime) -> Floa
     same_radio = load * np.log((1 + turns_left) / 2)  # those links lose turns at one of their two ends
     in_earshot = (push - joined_push) * (price[ends] - sensitivity[:, None])
     worth = own + (same_radio + in_earshot).sum(axis=1)
-    return np.asarray(worth - (worth * here).sum(axis=1, keepdims=True))
+    return np.where(here, -np.inf, worth - (worth * here).sum(axis=1, keepdims=True))
 
 
 def _channel_order(options: Flags) -> Indices:

@@ -17,8 +17,8 @@ def _advance(tally: CapacityTally, mesh: Mesh, chain: Chain, stint: Stint) -> No
 
 
 class FairCapacity:
-    hot = 0.15
-    cold = 0.02
+    hot = 0.25
+    cold = 0.015
     move_effort = 3.0
     neglects_far_nodes = False
     tie_break = None
