@@ -63,7 +63,7 @@ def _announce(tally: Tally, mesh: Mesh, chain: Chain) -> float:
     for step in range(chain.moved_count[0]):
         node, radio = chain.moved[step, 0], chain.moved[step, 1]
         before, after, home = chain.kept[node, radio], chain.tuned[node, radio], mesh.home[node, radio]
-        away += (before == home) - (after == home)
+        away += 1 if before == home else -1 if after == home else 0
         for channel in (before, after):
             on = chain.radios_on[node, channel] > 0
             if channel != mesh.parked and on != chain.sending[node, channel]:

@@ -14,7 +14,7 @@ _BLOCK_PAIRS = 1_000_000
 
 class Listeners(NamedTuple):
     band: Unsigned  # (channels,)
-    count: Unsigned  # (bands, senders)
+    length: Unsigned  # (bands, senders)
     node: Unsigned  # (bands, senders, most listeners)
     power_mw: Floats  # likewise
 
@@ -26,7 +26,7 @@ def list_listeners(network: Network, tolerance_mw: Floats) -> Listeners:
     shape = (len(network.bands), size, width)
     listeners = Listeners(
         band=np.zeros(len(network.channels), dtype=np.uint32),
-        count=np.zeros(shape[:2], dtype=np.uint32),
+        length=np.zeros(shape[:2], dtype=np.uint32),
         node=np.zeros(shape, dtype=np.uint32),
         power_mw=np.zeros(shape),
     )
@@ -41,7 +41,7 @@ def list_listeners(network: Network, tolerance_mw: Floats) -> Listeners:
             worst = np.argpartition(-harm, width - 1, axis=1)[:, :width]
             worst = worst[rows, np.argsort(-harm[rows, worst], axis=1, kind="stable")]
             here = (band, slice(start, start + step))
-            listeners.count[here] = (harm[rows, worst] > 0).sum(axis=1)
+            listeners.length[here] = (harm[rows, worst] > 0).sum(axis=1)
             listeners.node[here] = worst
             listeners.power_mw[here] = power_mw[rows, worst]
     return listeners

@@ -7,8 +7,9 @@ from meshtune.planning.search.chain import LINK, NEIGHBOUR, Chain, Mesh, set_rad
 from meshtune.planning.search.chance import below, uniform
 from meshtune.planning.search.objective import Tally
 
-# A draw between 0 and 1 picks the first kind of move that it is below; the rest try a quiet channel.
-_PARK, _TRADE, _JOIN, _GO_HOME = 0.08, 0.11, 0.35, 0.5
+# A draw from 0 to 1 picks the kind of move. Below each mark in turn: two radios trade channels, the link goes
+# to a running channel (if moves cost), or it joins one of the peer's. Above the last it tries a quiet one.
+_TRADE, _GO_HOME, _JOIN = 0.03, 0.15, 0.4
 _MOST_CHANNELS_SAMPLED = 6
 _FOLLOWING_SHARE = 0.5
 _RADIOS_ALWAYS_MENDED = 6
@@ -23,26 +24,25 @@ def propose(mesh: Mesh, chain: Chain, tally: Tally, link: int) -> bool:
         return False
     radio = below(chain.random, mesh.radio_count[node])
     leaving = chain.tuned[node, radio]
+    channel = chain.tuned[peer, below(chain.random, mesh.radio_count[peer])]
     kind = uniform(chain.random)
-    if kind < _PARK:
-        if leaving != mesh.parked and mesh.allowed[node, radio, mesh.parked]:
-            set_radio(chain, node, radio, mesh.parked)
-    elif kind < _TRADE:
+    if kind < _TRADE:
         _trade(mesh, chain, node, radio)
     else:
-        if kind < _JOIN:
-            channel = chain.tuned[peer, below(chain.random, mesh.radio_count[peer])]
-        elif kind < _GO_HOME and mesh.move_cost > 0 and mesh.home[node, radio] < mesh.parked:
+        if kind < _GO_HOME and mesh.move_cost > 0 and mesh.home[node, radio] < mesh.parked:
             channel = mesh.home[node, radio]
-        else:
+        elif kind > _JOIN:
             channel = _quiet_channel(mesh, chain, tally, link)
-        if not (
+        if channel != mesh.parked and not (
             mesh.carries[link, channel]
             and _take(mesh, chain, node, channel, leaving)
             and _take(mesh, chain, peer, channel, leaving)
         ):
             return False
-    if chain.moved_count[0] == 0 or not _mend(mesh, chain):
+        # If nothing had to change, the link has no need of this radio.
+        if chain.moved_count[0] == 0 and leaving != mesh.parked and mesh.allowed[node, radio, mesh.parked]:
+            set_radio(chain, node, radio, mesh.parked)
+    if chain.moved_count[0] == 0 or not _mend(mesh, chain, channel):
         return False
     _park_deserted(mesh, chain)
     return True
@@ -91,7 +91,7 @@ def _take(mesh: Mesh, chain: Chain, node: int, channel: int, leaving: int) -> bo
 
 
 @kernel
-def _mend(mesh: Mesh, chain: Chain) -> bool:
+def _mend(mesh: Mesh, chain: Chain, toward: int) -> bool:
     """Each neighbour that a retuned radio cut off follows it, or joins another radio of the same node."""
     # Most chains of repairs are cut short, but any length is possible: a whole mesh may have to move as one.
     longest = _RADIOS_ALWAYS_MENDED / math.sqrt(uniform(chain.random))
@@ -108,6 +108,8 @@ def _mend(mesh: Mesh, chain: Chain) -> bool:
             if _connected(mesh, chain, node, neighbour, link):
                 continue
             channel = chain.tuned[node, radio]
+            if channel == mesh.parked and chain.radios_on[node, toward]:
+                channel = toward
             if not following or channel == mesh.parked:
                 other = chain.tuned[node, below(chain.random, mesh.radio_count[node])]
                 channel = other if mesh.carries[link, other] else channel

@@ -102,7 +102,7 @@ def _spread(tally: OperativeTally, first: int, stop: int, sign: float) -> None:
         sender, channel = tally.changes[at, 0], tally.changes[at, 1]
         factor = sign if tally.changes[at, 2] else -sign
         band = listeners.band[channel]
-        for rank in range(first, min(stop, listeners.count[band, sender])):
+        for rank in range(first, min(stop, listeners.length[band, sender])):
             node = listeners.node[band, sender, rank]
             power_mw = levels_mw[channel, node, RECEIVED] + factor * listeners.power_mw[band, sender, rank]
             levels_mw[channel, node, RECEIVED] = power_mw

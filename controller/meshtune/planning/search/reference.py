@@ -8,6 +8,8 @@ Through a reference, an array must be C-contiguous and offers only `len`, `shape
 with no index counting from the end. Every integer is read as an int64.
 """
 
+# mypy: allow-subclassing-any
+
 import operator
 from collections.abc import Callable
 from functools import wraps

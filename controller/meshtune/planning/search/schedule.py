@@ -72,7 +72,7 @@ class Schedule:
 
     def polish(self, start: Tuning, share: float) -> Tuning:
         """Spend a share near freezing, on the finest measure that the objective has."""
-        if self._budget.stopped:
+        if self._budget.stopped or share * self._budget.moves < len(self._network.links):
             return start
         finer = self._objective.tie_break
         chains = self._chains(finer or self._objective, start)
