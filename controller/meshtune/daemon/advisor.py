@@ -67,6 +67,10 @@ class Advisor:
         except (OperationError, InputError) as error:
             self._cannot_plan(str(error))
             return
+        except Exception as error:  # a planner's bug must not take down what keeps routers reachable
+            log.exception("planning failed")
+            self._cannot_plan(f"the planner failed with {error!r}; please report this")
+            return
         self.problem = None
         if fresh and (fresh.urgent or now_s >= self._rejected_until_s) and self._beats_standing(fresh):
             self.proposal = replace(fresh, id=self._journal.next_serial(), made_at=self._journal.wall_clock())
@@ -116,7 +120,9 @@ class Advisor:
         )
 
     def _cannot_plan(self, problem: str) -> None:
-        self._mesh.avoided.clear()  # better to try a refused channel again than to have no plan
+        # Better to try again what has failed than to have no plan.
+        self._mesh.avoided.clear()
+        self._mesh.benched.clear()
         if problem != self.problem:
             self._journal.note("no-plan", f"Changing nothing: {problem}", level=logging.WARNING)
         self.problem = problem

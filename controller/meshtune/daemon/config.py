@@ -27,6 +27,7 @@ class LinksConfig:
     threshold_dbm: float = DEFAULT_LINK_THRESHOLD_DBM
     hysteresis_db: float = 3.0
     discover: bool = True
+    keep_strangers: bool = True
     keep: tuple[tuple[str, str], ...] = ()
     ignore: tuple[tuple[str, str], ...] = ()
 

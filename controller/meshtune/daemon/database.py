@@ -32,6 +32,7 @@ CREATE TABLE signal (tx TEXT, rx TEXT, band TEXT, dbm REAL NOT NULL, samples INT
 CREATE TABLE noise (node TEXT, channel INTEGER, dbm REAL NOT NULL, samples INTEGER NOT NULL, age_s REAL);
 CREATE TABLE busy (node TEXT, channel INTEGER, share REAL NOT NULL);
 CREATE TABLE traffic (peer TEXT, node TEXT, bytes_per_s REAL NOT NULL);
+CREATE TABLE strangers (node TEXT, mac TEXT, channel INTEGER, dbm REAL NOT NULL, age_s REAL);
 PRAGMA user_version = {DATABASE_VERSION};
 COMMIT;
 """
@@ -138,6 +139,11 @@ class Database:
             "noise (?, ?, ?, ?, ?)": (
                 (*key, level.dbm, level.samples, now_s - level.at_s) for key, level in measured.noise.items()
             ),
+            "strangers (?, ?, ?, ?, ?)": (
+                (node, *key, dbm, now_s - at_s)
+                for node, seen in mesh.strangers.seen_by.items()
+                for key, (dbm, at_s) in seen.items()
+            ),
             "busy (?, ?, ?)": ((*key, share) for key, share in measured.busy_share.items()),
             "traffic (?, ?, ?)": ((*key, rate) for key, rate in measured.bytes_per_s.items()),
         }
@@ -159,6 +165,8 @@ class Database:
             measured.signal.setdefault((tx, rx), {})[band] = Level(dbm, now_s - age_s, samples)
         for node, channel, dbm, samples, age_s in rows("SELECT * FROM noise"):
             measured.noise[node, channel] = Level(dbm, now_s - age_s, samples)
+        for node, mac, channel, dbm, age_s in rows("SELECT * FROM strangers"):
+            mesh.strangers.seen_by.setdefault(node, {})[mac, channel] = dbm, now_s - age_s
         measured.busy_share = {(node, channel): share for node, channel, share in rows("SELECT * FROM busy")}
         measured.bytes_per_s = {(peer, node): rate for peer, node, rate in rows("SELECT * FROM traffic")}
 

@@ -12,13 +12,13 @@ from meshtune.daemon.modelling import take_snapshot
 from meshtune.daemon.stored import Rollout
 from meshtune.formats.text import counted
 from meshtune.rollout.machine import StepMachine, Timing
-from meshtune.rollout.steps import Wave, order_steps
+from meshtune.rollout.steps import Step, Wave, order_steps
 from meshtune.rollout.waves import WaveRunner
 from meshtune_agent.protocol import Phase
 
 MAX_FAILURES_PER_ROUTER = 3
 MAX_FAILED_WAVES = 20
-AVOID_FOR_S = DAY_S
+AVOID_FOR_S = 7 * DAY_S
 
 
 class Drive:
@@ -56,7 +56,7 @@ class Drive:
         if self.busy:
             return
         if self.runner and self.runner.failed:
-            self._count_failures(self.runner.failed)
+            self._count_failures(self.runner.failed, now_s)
             self._wait(now_s, self._timing.answer_s)
         elif self.runner and self.runner.exhausted:
             self.arrived = True
@@ -109,7 +109,7 @@ class Drive:
             "wave", f"Wave {len(runner.started)} of {len(runner.waves)}: {names}.", self._rollout
         )
 
-    def _count_failures(self, failed: list[StepMachine]) -> None:
+    def _count_failures(self, failed: list[StepMachine], now_s: float) -> None:
         self._failed_waves += 1
         blamed = {m.failure.node: m for m in failed if m.failure and m.failure.node}
         for node, machine in blamed.items():
@@ -121,8 +121,13 @@ class Drive:
                 self._mesh.roster.members[node].silent = True
             if self._failures[node] >= MAX_FAILURES_PER_ROUTER:
                 self.gave_up = str(failure)
-                refused = machine.step.moves.get(node, {}).get(failure.radio or "")
-                if refused and refused.channel and failure.radio:
-                    self._mesh.avoided[node, failure.radio, refused.channel] = self._order_at_s + AVOID_FOR_S
+                self._plan_around(machine.step, node, failure.radio, now_s)
         if self._failed_waves >= MAX_FAILED_WAVES:
             self.gave_up = self.gave_up or f"{MAX_FAILED_WAVES} waves failed"
+
+    def _plan_around(self, step: Step, node: str, radio: str | None, now_s: float) -> None:
+        refused = step.moves.get(node, {}).get(radio or "")
+        if radio and refused and refused.channel:
+            self._mesh.avoided[node, radio, refused.channel] = now_s + AVOID_FOR_S
+        else:
+            self._mesh.benched[node] = now_s + AVOID_FOR_S

@@ -4,6 +4,7 @@ from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.links import Links
 from meshtune.daemon.measurements import Measurements
 from meshtune.daemon.roster import MISSED_REPORTS, Roster
+from meshtune.daemon.strangers import Strangers
 from meshtune_agent.protocol import Report
 
 
@@ -12,26 +13,37 @@ class Mesh:
         self.config = config
         self.roster = Roster()
         self.measurements = Measurements()
+        self.strangers = Strangers(self.roster.node_of_mac)
         self.links = Links(config.links, self.roster, self.measurements)
         self.revision = 0  # rises when nodes, radios, links or interference have changed
-        self.avoided: dict[
-            tuple[str, str, int], float
-        ] = {}  # a channel that a radio keeps refusing, until when
+        # What made a rollout fail, and until when plans go around it.
+        self.avoided: dict[tuple[str, str, int], float] = {}  # router, radio and a channel that it refuses
+        self.benched: dict[str, float] = {}  # a router that fails whatever the channel
         self.forgotten: set[str] = set()
         self._outline: object = None
 
     def take_report(self, node: str, report: Report, now_s: float) -> bool:
         if taken := self.roster.take_report(node, report, now_s):
             self.measurements.take(node, report, self.roster.node_of_mac, now_s)
+            self.strangers.take(node, report, now_s)
         return taken
 
     def review(self, now_s: float) -> None:
         """Bring the links up to date, and note whether anything has changed."""
         self.avoided = {key: until_s for key, until_s in self.avoided.items() if until_s > now_s}
+        self.benched = {node: until_s for node, until_s in self.benched.items() if until_s > now_s}
+        self.strangers.prune(now_s)
         online = self.roster.online(now_s)
         self.links.update(online, self.gateways(), now_s)
         radios = [member.report.radios for member in self.roster.members.values()]
-        outline = (online, radios, self.links.designated, self.measurements.revision, set(self.avoided))
+        outline = (
+            online,
+            radios,
+            self.links.designated,
+            self.measurements.revision,
+            {*self.avoided, *self.benched},
+            set(self.serving_strangers()),
+        )
         if outline != self._outline:
             self.revision += 1
         self._outline = outline
@@ -58,6 +70,11 @@ class Mesh:
         online = self.roster.online(now_s)
         peered = {peer for node in online for peer in self.roster.members[node].peers}
         return (peered - online) & self.roster.members.keys()
+
+    def serving_strangers(self) -> dict[tuple[str, int], str]:
+        """Router and channel, to the MAC of a peer there that has no agent."""
+        links = self.config.links
+        return self.strangers.served(links.threshold_dbm) if links.keep_strangers else {}
 
     def rehearsing(self, now_s: float) -> set[str]:
         """Routers whose agents only pretend to retune."""

@@ -17,7 +17,7 @@ MAX_TEXT = 2000
 MAX_NEIGHBOURS = 256
 MAX_COUNTER = 2**53  # beyond this, JSON numbers stop being exact
 
-_MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
+MAC_PATTERN = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _REPORT, _STATUS, _BEACON = TypeAdapter(Report), TypeAdapter(Status), TypeAdapter(Beacon)
 
 
@@ -91,7 +91,7 @@ def _report_faults(report: Report) -> Iterator[str]:
     if not all(abs(metres) <= 1e8 for metres in report.position or ()):
         yield "position must be finite, in metres"
     for radio in report.radios:
-        if not _MAC.fullmatch(radio.mac):
+        if not MAC_PATTERN.fullmatch(radio.mac):
             yield f"radios: {radio.mac!r:.80} is not a lower-case MAC address"
         yield from _too_long(radio.pinned, radio.owner, radio.country)
     yield from _too_long(report.version)

@@ -35,6 +35,7 @@ def take_snapshot(mesh: Mesh, now_s: float, target: Settings | None = None, *oth
     frozen = forwarding | {
         n for n, member in members.items() if n not in online and member.report.neighbours is None
     }
+    serving_strangers = mesh.serving_strangers()
     settings, hardware = {}, {}
     for node, member in members.items():
         awaited = {} if node in online or node in frozen else (target or {}).get(node, {})
@@ -45,7 +46,8 @@ def take_snapshot(mesh: Mesh, now_s: float, target: Settings | None = None, *oth
             for info in member.report.radios
         }
         hardware[node] = tuple(
-            _hardware(info, settings[node][info.name], node in frozen) for info in member.report.radios
+            _hardware(info, at, node in frozen or (node, at.channel) in serving_strangers)
+            for info, at in zip(member.report.radios, settings[node].values(), strict=True)
         )
     pairs = sorted(pair for pair in mesh.links.designated if pair[0] in members and pair[1] in members)
     # Nothing can be done for a broken link between two routers that cannot be told anything.
@@ -61,7 +63,7 @@ def take_snapshot(mesh: Mesh, now_s: float, target: Settings | None = None, *oth
         for s in radios.values()
     }
     channels = (*offered, *sorted(channel for channel in elsewhere - set(offered) if channel is not None))
-    nodes = _nodes(mesh, hardware, pairs, offered)
+    nodes = _nodes(mesh, settings, hardware, pairs, offered)
     network = _weighted(mesh, _network(mesh, nodes, channels or _PREFERRED[:1], pairs), pairs)
     terrain = _terrain(mesh, network, pairs, online, online | forwarding)
     return Snapshot(network, settings, terrain, frozenset(online), hardware)
@@ -91,7 +93,11 @@ def _offered_channels(config: ControllerConfig, radios: Iterable[RadioInfo]) -> 
 
 
 def _nodes(
-    mesh: Mesh, hardware: dict[str, tuple[Radio, ...]], pairs: list[Pair], offered: Sequence[int]
+    mesh: Mesh,
+    settings: Settings,
+    hardware: dict[str, tuple[Radio, ...]],
+    pairs: list[Pair],
+    offered: Sequence[int],
 ) -> list[Node]:
     # A neighbour's pinned channel is allowed even if not on offer: the link may have no other.
     allowed = {node: set(offered) for node in hardware}
@@ -101,21 +107,17 @@ def _nodes(
     gateways = mesh.gateways()
     nodes = []
     for node, radios in hardware.items():
-        report = mesh.roster.members[node].report
-        planned = tuple(
-            Radio(
-                radio.name,
-                frozenset(
-                    channel
-                    for channel in _usable(mesh.config, info) & allowed[node]
-                    if (node, radio.name, channel) not in mesh.avoided
-                ),
-            )
-            if radio.channels
-            else radio
-            for radio, info in zip(radios, report.radios, strict=True)
-        )
-        nodes.append(Node(node, planned, report.position, node in gateways))
+        member, planned = mesh.roster.members[node], []
+        for radio, info in zip(radios, member.report.radios, strict=True):
+            if radio.channels and node in mesh.benched:
+                radio = _hardware(info, settings[node][info.name], frozen=True)
+            elif radio.channels:
+                usable = _usable(mesh.config, info) & allowed[node]
+                radio = Radio(
+                    radio.name, frozenset(c for c in usable if (node, radio.name, c) not in mesh.avoided)
+                )
+            planned.append(radio)
+        nodes.append(Node(node, tuple(planned), member.report.position, node in gateways))
     return nodes
 
 

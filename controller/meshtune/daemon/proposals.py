@@ -90,7 +90,8 @@ def outgrown(proposal: Proposal, now: Snapshot, objective: Objective) -> str | N
     then = proposal.snapshot
     if then.settings.keys() != now.settings.keys():
         return "routers have come or gone"
-    if then.settings != now.settings:
+    linked = {then.network.nodes[at].id for at in then.network.links.flat}
+    if any(then.settings[node] != now.settings[node] for node in linked):
         return "radios have moved"
     if then.network.links.tolist() != now.network.links.tolist():
         return "the links have changed"

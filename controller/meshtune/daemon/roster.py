@@ -74,6 +74,9 @@ class Roster:
     def online(self, now_s: float) -> set[str]:
         return {node for node, member in self.members.items() if member.online(now_s)}
 
+    def settings(self) -> dict[str, dict[str, Setting]]:
+        return {node: member.settings for node, member in self.members.items()}
+
     def _take(self, member: Member, status: Status, now_s: float) -> bool:
         if status.boot == member.status.boot and status.clock_s < member.status.clock_s:
             return False

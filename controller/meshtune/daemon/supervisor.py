@@ -19,6 +19,7 @@ from meshtune.daemon.mesh import Mesh
 from meshtune.daemon.modelling import take_snapshot
 from meshtune.daemon.proposals import Proposal, is_better
 from meshtune.daemon.stored import Rollout, RolloutKind, RolloutState
+from meshtune.daemon.stragglers import Stragglers
 from meshtune.errors import OperationError
 from meshtune.rollout.machine import Outbox
 from meshtune.rollout.terrain import Settings
@@ -42,6 +43,7 @@ class Supervisor:
         self._intent = journal.intent
         self._background = background
         self._rng = rng
+        self._stragglers = Stragglers(mesh.roster, mesh.config.timing.review_s)
         self._drive: Drive | None = None
         self._verdict_at_s: float | None = None
         self._online_after_waves: set[str] = set()
@@ -88,24 +90,16 @@ class Supervisor:
             self.runner.on_status(node, status, now_s)
 
     def catch_up(self, now_s: float) -> None:
-        """Start a rollout if a router that can be reached is not where it should be, or has not stored it."""
-        target, astray, running = self._intent.target, [], {}
-        if target is None or self.active:
+        target, roster = self._intent.target, self._mesh.roster
+        if target is None or self.active or now_s < self.retry_at_s:
             return
-        if self._intent.rehearsed and not self._mesh.rehearsing(now_s) and self._mesh.roster.online(now_s):
-            self._intent.target = self._intent.previous = None
+        if self._intent.rehearsed and not self._mesh.rehearsing(now_s) and roster.online(now_s):
+            self._intent.target = self._intent.previous = None  # agreed to as a dry run only
             self._journal.save()
-            return
-        for node, member in self._mesh.roster.members.items():
-            running[node], wanted = member.settings, target.get(node, {})
-            if not member.online(now_s) or (wanted == member.settings and member.status.stored):
-                continue
-            movable = [info.name for info in member.report.radios if info.channels and not info.pinned]
-            moved = any(wanted.get(name, member.settings[name]) != member.settings[name] for name in movable)
-            if moved or not member.status.stored:
-                astray.append(node)
-        if astray and now_s >= self.retry_at_s:
-            self._begin("catch-up", f"bringing {', '.join(astray[:8])} up to date", running, target, now_s)
+        elif due := self._stragglers.take_due(target, now_s):
+            self._begin(
+                "catch-up", f"bringing {', '.join(due[:8])} up to date", roster.settings(), target, now_s
+            )
 
     def poll(self, now_s: float, *, held: bool) -> Outbox:
         # The steps of a cancelled rollout must come to rest before the next one may order anything.
@@ -200,7 +194,7 @@ class Supervisor:
         self.retry_at_s = now_s + self._config.timing.review_s * 2**doublings
         failed = self._end(state, why, now_s)
         if failed.kind == "plan":
-            running = {node: member.settings for node, member in self._mesh.roster.members.items()}
+            running = self._mesh.roster.settings()
             self._begin(
                 "revert", f"undoing rollout {failed.id}", running, failed.before, now_s, ended=[failed]
             )

@@ -140,5 +140,5 @@ class World(Timeline):
             self.controller.receive(node, message, self.now_s)
 
     def _deliver_down(self, node: str, command: Command) -> None:
-        if self.routers[node].connected and self.reaches_broker(node):
+        if node in self.routers and self.routers[node].connected and self.reaches_broker(node):
             self.routers[node].receive(command)

@@ -70,6 +70,28 @@ def test_a_router_whose_agent_is_dead_keeps_its_channel_and_its_links():
     assert world.air.has_path("e")
 
 
+def test_a_router_that_has_no_agent_is_not_left_behind():
+    world = wait(world_of(channels=CHANNELS[1:]), 0)
+    world.routers["e"].kill_agent()
+    wait(world, 50).routers["e"].power_off()
+    world.controller.save(world.now_s)
+    world.kill_controller()
+    world.start_controller()
+    settled(approved(world))
+    world.routers["e"].start_agent = lambda: None
+    world.routers["e"].power_on()
+    assert (outcomes(world), world.air.has_path("e")) == ([("plan", "confirmed")], True)
+
+
+def test_a_radio_that_something_else_keeps_moving_is_fetched_ever_more_rarely():
+    world = settled(approved(world_of()))
+    spare = next(radio for radio in world.routers["a"].radios.values() if not radio.info.setting.channel)
+    for _ in range(360):
+        spare.set(Setting(48))
+        wait(world, 10)
+    assert 3 <= outcomes(world).count(("catch-up", "confirmed")) <= 8
+
+
 def test_a_new_router_finds_a_mesh_that_has_left_its_channel():
     world = world_of(channels=CHANNELS[1:], mode="auto")
     world.routers["e"].power_off()
@@ -98,6 +120,15 @@ def test_a_radio_that_keeps_refusing_undoes_the_plan_and_is_planned_around():
     settled(approved(world))
     assert (outcomes(world), world.read_back()) == ([("plan", "failed"), ("revert", "confirmed")], before)
     assert outcomes(settled(approved(world)))[-1] == ("plan", "confirmed")
+
+
+def test_a_router_that_reports_but_never_answers_is_planned_around():
+    world = proposed(world_of())
+    world.routers["c"].receive = lambda command: None
+    settled(approved(world))
+    assert outcomes(world) == [("plan", "failed"), ("revert", "confirmed")]
+    settled(approved(world))
+    assert (outcomes(world)[-1], world.stranded()) == (("plan", "confirmed"), [])
 
 
 def test_a_change_that_measures_worse_is_undone():
