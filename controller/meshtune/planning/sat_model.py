@@ -19,7 +19,7 @@ from meshtune.planning.network import Network
 from meshtune.planning.propagation import Flags, Floats, Indices
 
 MOST_TERMS = 4_000_000
-SMALL_MESH_LINKS = 100  # a proof is worth trying for
+_SMALL_MESH_LINKS = 100
 _RANKED_NODES = 20
 # Past this many terms, each end keeps only its strongest interferers, and the rest are estimated.
 _FULL_TERMS = 500_000
@@ -41,6 +41,7 @@ class SatModel:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.model = cp_model.CpModel()
+        self.is_small = len(network.links) <= _SMALL_MESH_LINKS
         self.is_relaxation = True  # false once interference has been estimated: then the bound proves nothing
         heaviest = float(network.weights.max()) if len(network.weights) else 1.0
         equal = bool((network.weights == heaviest).all())
@@ -63,7 +64,7 @@ class SatModel:
         self._start = start & self._may_send
         busiest = sorted(range(len(may_send)), key=lambda node: -len(sets.links_at[node]))[:_RANKED_NODES]
         places = 2 ** np.arange(len(busiest))[::-1]
-        twins = self._twins() if len(network.links) <= SMALL_MESH_LINKS else []
+        twins = self._twins() if self.is_small else []
         for group in twins:
             ranks = places @ self._start[busiest][:, group]
             self._start[:, group] = self._start[:, group][:, np.argsort(-ranks, kind="stable")]
@@ -76,7 +77,10 @@ class SatModel:
         # Of the plans that differ only in the names of twin channels, one is enough: proofs are much shorter.
         for group in twins:
             ranks = [
-                sum(int(place) * self._sends[node].get(k, 0) for node, place in zip(busiest, places, strict=True))
+                sum(
+                    int(place) * self._sends[node].get(k, 0)
+                    for node, place in zip(busiest, places, strict=True)
+                )
                 for k in group
             ]
             for higher, lower in pairwise(ranks):

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 MOST_NODES = 2000
 # Without a time limit, the search ends with a proof or after this much of CP-SAT's deterministic time.
-_WORK_LIMIT = 100.0
+_WORK_LIMIT = 30.0
+_WORKERS = 2
 _POLL_S = 0.1
-PARAMS: dict[str, Any] = {"num_workers": 1, "linearization_level": 2}
 
 
 def solve(network: Network, request: Request) -> Solution:
@@ -88,8 +88,18 @@ def _search(model: "SatModel", request: Request, deadline: float) -> Any:
         parameters.max_deterministic_time = _WORK_LIMIT * request.effort
     else:
         parameters.max_time_in_seconds = max(deadline - time.monotonic(), 0.0)
-    for k, v in PARAMS.items():
-        getattr(parameters, k).extend(v) if isinstance(v, list) else setattr(parameters, k, v)
+    if model.is_small:  # branch and cut, which proves most of them optimal
+        parameters.num_workers = 1
+        parameters.linearization_level = 2
+    else:  # solve one neighbourhood after another, and work on the bound only if it will be a true one
+        parameters.num_workers = _WORKERS
+        parameters.interleave_search = request.time_limit_s is None  # slower, but repeatable
+        parameters.interleave_batch_size = _WORKERS
+        parameters.subsolvers.append("max_lp")
+        parameters.use_lns_only = not model.is_relaxation
+        # At this size a full presolve would take all the time.
+        parameters.max_presolve_iterations = 1
+        parameters.cp_model_probing_level = parameters.symmetry_level = parameters.linearization_level = 0
 
     with ThreadPoolExecutor(1) as pool:
         searching = pool.submit(solver.solve, model.model)
