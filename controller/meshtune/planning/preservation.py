@@ -54,14 +54,13 @@ class Preservation:
     def take(self, link: int, channel: int) -> bool:
         """Put the link on one of its options, unless that might cost another link its last channel."""
         sets = self.sets
-        if not self._by_theorem and not sets.claim(link, channel, self.used):
+        starting = [node for node in sets.ends[link] if not self.used[node] >> channel & 1]
+        if not self._by_theorem and starting and not sets.claim(link, channel, self.used):
             return False
-        for node in sets.ends[link]:
+        for node in starting:
             self.used[node] |= 1 << channel
-        if not self._by_theorem:
-            for node in {
-                end for at in sets.ends[link] for near in sets.links_at[at] for end in sets.ends[near]
-            }:
+        if not self._by_theorem:  # what the reserve no longer needs would only block later choices
+            for node in {end for at in starting for near in sets.links_at[at] for end in sets.ends[near]}:
                 sets.release(node, self.used[node])
         return True
 

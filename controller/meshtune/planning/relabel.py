@@ -79,7 +79,8 @@ class _Names:
         if gain.max() <= 0:
             return
         same = np.eye(len(gain), dtype=np.bool_)
-        possible = same | ((used @ ~self._tunable[part] == 0) & ~self._pinned[part].any(axis=0)[:, None])
+        pinned = self._pinned[part].any(axis=0, keepdims=True).T
+        possible = same | ((used @ ~self._tunable[part] == 0) & ~pinned)
         seen = set()
         for names in self._permutations(np.where(possible, gain, -np.inf), part):
             if gain[np.arange(len(gain)), names].sum() > 0 and names.tobytes() not in seen:

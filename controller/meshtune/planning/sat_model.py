@@ -62,29 +62,15 @@ class SatModel:
                 may_send[node] |= sets.possible(link)
         self._may_send = as_flags(may_send, len(network.channels))
         self._start = start & self._may_send
-        busiest = sorted(range(len(may_send)), key=lambda node: -len(sets.links_at[node]))[:_RANKED_NODES]
-        places = 2 ** np.arange(len(busiest))[::-1]
-        twins = self._twins() if self.is_small else []
-        for group in twins:
-            ranks = places @ self._start[busiest][:, group]
-            self._start[:, group] = self._start[:, group][:, np.argsort(-ranks, kind="stable")]
         # The chance that a far node is on a channel, were it to spread its channels evenly.
         self._chance = self._may_send * (
             self._start.sum(axis=1, keepdims=True) / np.maximum(self._may_send.sum(axis=1, keepdims=True), 1)
         )
-        for node, channels in enumerate(may_send):
-            self._add_node(node, channels)
-        # Of the plans that differ only in the names of twin channels, one is enough: proofs are much shorter.
-        for group in twins:
-            ranks = [
-                sum(
-                    int(place) * self._sends[node].get(k, 0)
-                    for node, place in zip(busiest, places, strict=True)
-                )
-                for k in group
-            ]
-            for higher, lower in pairwise(ranks):
-                self.model.add(higher >= lower)
+        self._sends = [{k: self.model.new_bool_var("") for k in members(channels)} for channels in may_send]
+        for group in self._twins() if self.is_small else ():
+            self._order(group)
+        for node in range(len(network.nodes)):
+            self._add_node(node)
         operative = []
         for link in range(len(network.links)):
             if interrupted():
@@ -108,23 +94,41 @@ class SatModel:
             groups.setdefault(key, []).append(k)
         return list(groups.values())
 
+    def _order(self, twins: list[int]) -> None:
+        """Of the plans that differ only in these channels' names, allow one. Proofs become much shorter."""
+        nodes = [node for node, sends in enumerate(self._sends) if twins[0] in sends]
+        busiest = sorted(nodes, key=lambda node: -len(self._sets.links_at[node]))[:_RANKED_NODES]
+        digits = 2 ** np.arange(len(busiest))[::-1]  # a channel's rank is who sends on it, read as a number
+        ranks = [
+            cp_model.LinearExpr.weighted_sum([self._sends[node][k] for node in busiest], digits.tolist())
+            for k in twins
+        ]
+        for higher, lower in pairwise(ranks):
+            self.model.add(higher >= lower)
+        start = self._start[:, twins]
+        self._start[:, twins] = start[:, np.argsort(-(digits @ start[busiest]), kind="stable")]
+
     def _flag(self, hint: object) -> Any:
         flag = self.model.new_bool_var("")
         self.model.add_hint(flag, bool(hint))
         return flag
 
-    def _add_node(self, node: int, channels: int) -> None:
-        sends = {channel: self._flag(self._start[node, channel]) for channel in members(channels)}
-        self._sends.append(sends)
-        self.model.add_bool_and([sends[channel] for channel in members(self._sets.pins[node])])
+    def _add_node(self, node: int) -> None:
+        sends, radios, pins = self._sends[node], self._sets.radios[node], self._sets.pins[node]
+        for channel, flag in sends.items():
+            self.model.add_hint(flag, bool(self._start[node, channel]))
+        self.model.add_bool_and([sends[channel] for channel in members(pins)])
         # Hall's theorem: channels fit on radios unless some of them outnumber the radios that can take them.
-        radios = self._sets.radios[node]
-        takers = {k: frozenset(r for r, tunable in enumerate(radios) if tunable >> k & 1) for k in sends}
+        takers = {
+            channel: frozenset(radio for radio, tunable in enumerate(radios) if tunable >> channel & 1)
+            for channel in sends
+            if not pins >> channel & 1
+        }
         groups: set[frozenset[int]] = set()
         for some in set(takers.values()):
             groups |= {some, *(some | group for group in groups)}
         for group in sorted(groups, key=sorted):
-            self.model.add(sum(sends[k] for k in sends if takers[k] <= group) <= len(group))
+            self.model.add(sum(sends[k] for k in takers if takers[k] <= group) <= len(group))
 
     def _add_link(self, link: int) -> Any:
         """Require a shared channel. Returns the flag that says that the link is operative."""

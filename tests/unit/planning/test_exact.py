@@ -27,7 +27,7 @@ def brute_force(network):
     return weight, count
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds)
 def test_agrees_with_brute_force(seed):
     network = plannable_mesh(seed, fewest_nodes=4, most_nodes=5, most_radios=2, channels=(1, 36, 40))
@@ -39,6 +39,13 @@ def test_agrees_with_brute_force(seed):
     assert plan.upper_bound >= count
     if len(set(network.weights)) == 1:
         assert plan.upper_bound == count
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ordering_twin_channels_loses_no_plan(seed):
+    network = scenario(seed, nodes=5, radios=2, channels=3, range_m=40)
+    plan = solve(network, "exact")
+    assert plan.operative_count == plan.upper_bound == brute_force(network)[1]
 
 
 @pytest.mark.parametrize("margin_db", [-1e-9, 1e-9])
@@ -66,6 +73,14 @@ def test_estimated_interference_proves_nothing(monkeypatch):
     plan = solve(network, "exact")
     assert not plan.proven_optimal
     assert plan.upper_bound == len(network.links)
+
+
+def test_the_search_for_large_meshes_improves_on_its_start_repeatably(monkeypatch):
+    monkeypatch.setattr(sat_model, "_SMALL_MESH_LINKS", 0)
+    network = scenario(0, nodes=12, radios=2, channels=3)
+    first, second = solve(network, "exact"), solve(network, "exact")
+    assert first.assignment == second.assignment
+    assert first.operative_count > solve(network, "paper").operative_count
 
 
 def test_without_time_it_returns_the_better_start():

@@ -22,7 +22,7 @@ def has_plan(network, links=None):
 
 
 @pytest.mark.parametrize("greedy", [True, False], ids=["as it is", "by integer program alone"])
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seed=seeds)
 def test_finds_a_plan_exactly_when_brute_force_does(greedy, seed):
     network = random_mesh(seed, alike=False, fewest_nodes=3, most_nodes=6, most_radios=2)

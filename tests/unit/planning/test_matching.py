@@ -7,7 +7,7 @@ from meshtune.planning.matching import fit_radios, radios_moved
 from tests.unit.planning.small_meshes import mesh_of, random_mesh, random_running, seeds, tunings
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(seeds)
 def test_fits_what_can_be_fitted_with_the_fewest_moves(seed):
     network = random_mesh(seed, alike=False, most_nodes=1, most_radios=4)

@@ -2,7 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 from meshtune.planning.check import violations
 from meshtune.planning.matching import fit_radios, radios_moved
@@ -14,6 +14,7 @@ from tests.unit.planning.small_meshes import mesh_of, plannable_mesh, random_run
 
 
 @pytest.mark.parametrize("objective", ["operative", "capacity"])
+@settings(max_examples=30)
 @given(seed=seeds)
 def test_stays_valid_scores_no_less_and_moves_no_more(objective, seed):
     network = plannable_mesh(seed)

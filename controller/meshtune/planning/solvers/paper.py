@@ -72,11 +72,12 @@ class _Candidates:
         sending = np.stack([as_flags(rule.used, count), may_use])  # F and G
         received_mw = np.zeros(sending.shape)
         for propagation, band in network.bands:
-            rows = [channel for channel in band if channel in self._row]
-            both_mw = propagation.total_mw(np.hstack(list(sending[..., rows])))
-            received_mw[..., rows] = both_mw[:, : len(rows)], both_mw[:, len(rows) :]
+            wanted = [channel for channel in band if channel in self._row]
+            both_mw = propagation.total_mw(np.hstack(list(sending[..., wanted])))
+            received_mw[..., wanted] = both_mw[:, : len(wanted)], both_mw[:, len(wanted) :]
         signal_mw = network.signal_mw[..., channels].T  # (row, end, column)
-        sending, received_mw = (each[..., channels].swapaxes(1, 2) for each in (sending, received_mw))
+        sending = sending[..., channels].swapaxes(1, 2)  # (case, row, node)
+        received_mw = received_mw[..., channels].swapaxes(1, 2)
         interference_mw = received_mw[..., self._ends] - signal_mw * sending[..., self._ends[::-1]]
         outside_mw = network.noise_mw.T[channels][:, self._ends]
         self._noise_mw = (np.maximum(interference_mw, 0.0) + outside_mw).copy()  # (case, row, end, column)
@@ -109,9 +110,10 @@ class _Candidates:
         """Drop the columns of finished links, which halves the work of a whole run."""
         columns = self._column[links]
         self._links, self._column[links] = links, np.arange(len(links))
-        self._ends, self._noise_mw, self._signal_mw, self._sinr = (
-            each.take(columns, axis=-1) for each in (self._ends, self._noise_mw, self._signal_mw, self._sinr)
-        )
+        self._ends = self._ends.take(columns, axis=-1)
+        self._noise_mw = self._noise_mw.take(columns, axis=-1)
+        self._signal_mw = self._signal_mw.take(columns, axis=-1)
+        self._sinr = self._sinr.take(columns, axis=-1)
 
 
 @compiled
