@@ -57,9 +57,9 @@ def mesh_metrics(picture: Picture) -> bytes:
         _gauge("links", "Designated links.", summary.links),
         _gauge("links_operative", "Links whose SINR reaches the threshold.", summary.operative),
         _gauge(
-            "mean_capacity_bits_per_second",
+            "mean_capacity_bytes_per_second",
             "The geometric mean of the links' estimated capacities.",
-            summary.mean_capacity_mbps * 1e6,
+            summary.mean_capacity_mbps * 1e6 / 8,
         ),
         _gauges(
             "router_online", "1 while it reports.", ["node"], (([node.id], node.online) for node in nodes)

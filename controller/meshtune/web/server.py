@@ -34,6 +34,9 @@ class Listener:
             kind = AddressInUseError if error.errno == errno.EADDRINUSE else OperationError
             cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
             raise kind(f"cannot listen on {address}: {cause}; choose another with {setting}") from None
+        # Connections inherit both. Keep-alives free the places of phones that have walked out of range.
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, True)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         self.url = replace(address, port=self._socket.getsockname()[1]).url
 
     def close(self) -> None:

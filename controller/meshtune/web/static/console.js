@@ -13,7 +13,7 @@ import { routersView, routerView } from "./router-views.js";
 import { refresh, rowsOf, state } from "./state.js";
 import { whole } from "./text.js";
 
-const [BUSY_POLL_MS, IDLE_POLL_MS] = [500, 2000];
+const [BUSY_POLL_MS, IDLE_POLL_MS] = [500, 2000]; // a long rollout's steps are fetched less often: 1 ms for each
 const MORE_ROWS = 200;
 
 const PAGES = new Map([
@@ -101,7 +101,8 @@ async function keepPolling() {
   for (;;) {
     const asked = new Promise((resolve) => (pollNow = resolve));
     if (!document.hidden && signIn.hidden) await poll();
-    const delayMs = state.status?.activity === "rolling-out" ? BUSY_POLL_MS : IDLE_POLL_MS;
+    const isBusy = state.status?.activity === "rolling-out";
+    const delayMs = isBusy ? Math.max(BUSY_POLL_MS, state.status.rollout.step_count) : IDLE_POLL_MS;
     await Promise.race([asked, new Promise((resolve) => setTimeout(resolve, delayMs))]);
   }
 }

@@ -34,7 +34,10 @@ export function linksView() {
     "section",
     {},
     searchBox("Find a link"),
-    small(`Worst first. A link is operative if its SINR reaches ${threshold} with every radio sending.`),
+    small(
+      `Worst first. A link is operative if its SINR reaches ${threshold} with every radio sending. `,
+      "One that is not still works, by taking turns with the routers that interfere.",
+    ),
     found.length
       ? limited("links", found, linkTable)
       : small(state.mesh.links.length ? "No link matches." : "No link has been found yet."),

@@ -7,6 +7,7 @@ import { paint } from "./painter.js";
 import { button, channel, hashOf } from "./parts.js";
 import { isUnderWay } from "./rollout-view.js";
 import { isLink, state } from "./state.js";
+import { timeOfDay } from "./text.js";
 
 const READABLE_LINK_PX = 70;
 const SHOWINGS = { running: "Running", proposed: "Proposed", both: "Side by side" };
@@ -34,6 +35,7 @@ export function showMap() {
   show(figures.proposed.querySelector("figcaption"), proposal && `Proposed: plan ${proposal.id}`);
   const choice = (name) => button(SHOWINGS[name], "show", { value: name, "aria-pressed": `${name === showing}` });
   show(byId("showing"), proposal && choices.map(choice));
+  show(byId("as-of"), `As of ${timeOfDay(mesh.measured_at)}`);
   showChannels([...mesh.links, ...(proposal?.links ?? [])]);
 
   const steps = rollout?.active ? (rollout.waves[rollout.wave - 1] ?? []) : [];

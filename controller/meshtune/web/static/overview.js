@@ -6,9 +6,9 @@ import { state } from "./state.js";
 import { mbps, timeOfDay, whole } from "./text.js";
 
 export function showBanners() {
-  const { status, lost, heardAt, refusal } = state;
+  const { status, lost, refusal } = state;
   const banner = (tone, ...content) => h("p", { class: `banner ${tone}` }, content);
-  const since = heardAt ? ` This is the mesh as of ${timeOfDay(heardAt)}.` : "";
+  const since = status ? ` This is the mesh as of ${timeOfDay(status.measured_at)}.` : "";
   show(
     byId("banners"),
     lost && banner("bad", `${lost}${since} Trying again.`),

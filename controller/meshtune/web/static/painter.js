@@ -89,7 +89,7 @@ class Painter {
     this.claim(x - radius, y - radius, 2 * radius, 2 * radius, true);
     if (chosen || scene.moving.has(node.id)) {
       pen.beginPath();
-      pen.arc(x, y, radius * 1.5 + 3, 0, 2 * Math.PI);
+      pen.arc(x, y, chosen ? radius * 1.5 + 3 : radius * 2, 0, 2 * Math.PI);
       Object.assign(pen, { fillStyle: HALO, strokeStyle: INK, lineWidth: 1.5 });
       if (scene.moving.has(node.id)) pen.fill();
       if (chosen) pen.stroke();
@@ -177,6 +177,7 @@ class Painter {
     const decade = 10 ** Math.floor(Math.log10(mostM));
     const metres = decade * [5, 2, 1].find((step) => step * decade <= mostM);
     const [right, y] = [14 + metres * camera.scale, camera.height - 14];
+    pen.clearRect(6, y - 10, right + 48, 20);
     this.stroke([[[14, y], [right, y]], [[14, y - 3], [14, y + 3]], [[right, y - 3], [right, y + 3]]], MUTED, 1);
     Object.assign(pen, { font: `11px ${this.font}`, fillStyle: MUTED, textBaseline: "middle" });
     pen.fillText(metres >= 1000 ? `${metres / 1000} km` : `${+metres.toPrecision(1)} m`, right + 6, y);

@@ -10,8 +10,8 @@ export const small = (...text) => h("p", { class: "small" }, text);
 export const heading = (title, ...tags) => h("div", { class: "heading" }, h("h2", {}, title), tags);
 export const section = (title, ...content) => h("section", {}, h("h3", {}, title), content);
 
-export function ago(unixTime) {
-  const seconds = state.status.now - unixTime;
+export function ago(unixTime, now = state.status.now) {
+  const seconds = now - unixTime;
   return seconds < 2 ? "just now" : `${duration(seconds)} ago`;
 }
 

@@ -52,7 +52,7 @@ export function routerView(name) {
       {},
       heading(name, node.gateway && tag("gateway"), node.online ? tag("online", "good") : condition(node)),
       small(
-        `Last heard ${ago(node.heard_at)}.`,
+        `Last heard ${ago(node.heard_at, state.mesh.measured_at)}.`,
         node.version && ` Agent ${node.version}.`,
         !node.surveyed && " It gives no position, so the map places it by its links.",
       ),

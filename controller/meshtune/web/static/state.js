@@ -16,7 +16,6 @@ export const state = {
   nodes: new Map(),
   colours: new Map(),
   lost: null, // why the controller cannot be asked
-  heardAt: null,
   // From the operator
   route: { page: "plan", names: [] },
   showing: null,
@@ -57,8 +56,7 @@ export async function refresh() {
     state.nodes = new Map(mesh.nodes.map((node) => [node.id, node]));
     state.colours = new Map(mesh.channels.map(({ channel, colour }) => [channel, colour]));
   }
-  Object.assign(state, { status, mesh, proposal, rollout, link, events: history.events });
-  Object.assign(state, { lost: null, heardAt: Date.now() / 1000 });
+  Object.assign(state, { status, mesh, proposal, rollout, link, events: history.events, lost: null });
 }
 
 function isFinal(held, latest) {

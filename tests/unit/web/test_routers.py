@@ -1,0 +1,47 @@
+import pytest
+
+from tests.served import alter_radios, small_world
+from tests.unit.daemon.worlds import wait
+
+
+def warnings(served):
+    nodes = served.get("mesh")["nodes"]
+    return {node["id"]: [each["kind"] for each in node["warnings"]] for node in nodes if node["warnings"]}
+
+
+def test_a_healthy_mesh_has_no_warnings(served):
+    assert warnings(served) == {}
+
+
+def test_a_missing_or_odd_country_is_flagged(serve):
+    world = small_world()
+    for node, country in zip("abcde", ["DE", "DE", "US", "00", None], strict=True):
+        alter_radios(world, node, owner="kernel", country=country)
+    assert warnings(serve(wait(world, 60))) == {
+        "c": ["other-country"],
+        "d": ["no-country"],
+        "e": ["no-country"],
+    }
+
+
+@pytest.mark.parametrize("back_dbm", [-90.0, None])
+def test_a_one_way_link_is_flagged_at_both_ends(serve, back_dbm):
+    world = small_world()
+    world.air.places["c"].hears_dbm["5"]["a"] = -62.0
+    del world.air.places["a"].hears_dbm["5"]["c"]
+    if back_dbm:
+        world.air.places["a"].hears_dbm["5"]["c"] = back_dbm
+    assert warnings(serve(wait(world, 60))) == {"a": ["one-way"], "c": ["one-way"]}
+
+
+def test_a_silent_router_is_offline_since_its_last_report(served):
+    served.run(lambda world: world.routers["e"].power_off())
+    served.wait(100)
+    status, node = served.get("status"), served.get("mesh")["nodes"][-1]
+    assert (status["offline"], warnings(served)) == (["e"], {"e": ["offline"]})
+    assert 100 <= status["now"] - node["heard_at"] <= 115
+
+
+def test_a_flooding_router_is_named(served):
+    served.run(lambda world: [served.intake.admit("b", "status", b"{}", world.now_s) for _ in range(600)])
+    assert warnings(served) == {"b": ["flooding"]}
