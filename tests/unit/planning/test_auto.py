@@ -58,15 +58,14 @@ def test_it_is_far_ahead_of_the_paper(nodes, gain):
     assert found >= gain * solve(network, "paper").operative_count
 
 
-@pytest.mark.parametrize("nodes", [20, 160])
-def test_the_plan_depends_on_the_seed_and_not_on_the_threads(nodes, monkeypatch):
+def test_the_plan_depends_on_the_seed_and_not_on_the_threads(monkeypatch):
     class OneAfterTheOther(auto.ThreadPoolExecutor):
         def submit(self, *arguments):
             future = super().submit(*arguments)
             future.result()
             return future
 
-    network, request = scenario(701, nodes=nodes), Request(effort=0.04, seed=-3)
+    network, request = scenario(701), Request(effort=0.04, seed=-3)
     first = solve(network, "auto", request).assignment
     monkeypatch.setattr(auto, "ThreadPoolExecutor", OneAfterTheOther)
     assert solve(network, "auto", request).assignment == first
@@ -150,7 +149,7 @@ def test_progress_rises_to_one(limits):
     assert shares[0] >= 0 and shares[-1] == 1
 
 
-@pytest.mark.parametrize("nodes", [20, 160])
+@pytest.mark.parametrize("nodes", [20, 400])
 def test_a_stop_ends_an_endless_search_with_a_good_plan(nodes):
     network, stop = scenario(707, nodes=nodes), threading.Event()
     plan = solve(network, "auto", Request(effort=1e6, stop=stop, progress=lambda _: stop.set()))

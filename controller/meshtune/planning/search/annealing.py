@@ -4,19 +4,18 @@ import math
 from typing import NamedTuple
 
 from meshtune.planning.compiled import kernel
-from meshtune.planning.search.chain import BEST, KEPT, Chain, Mesh, Tuning, Unsigned, set_radio
-from meshtune.planning.search.chance import uniform
+from meshtune.planning.search.chain import BEST, KEPT, Chain, Mesh
+from meshtune.planning.search.chance import below, uniform
 from meshtune.planning.search.moves import propose
 from meshtune.planning.search.objective import Tally
 
 _ROUNDING = 1e-9
+_MOVES_AT_A_LINK = 4  # in a row, while its surroundings are in the processor's cache
 
 
 class Stint(NamedTuple):
     """Some milliseconds of work for one chain."""
 
-    start: Tuning  # a valid plan, which the chain first jumps to
-    links: Unsigned  # each gets an equal number of moves, in this order, over and over
     moves: int
     first_temperature: float
     last_temperature: float
@@ -24,36 +23,31 @@ class Stint(NamedTuple):
 
 @kernel
 def advance(tally: Tally, mesh: Mesh, chain: Chain, stint: Stint) -> None:
+    _settle(tally, mesh, chain, -math.inf)  # an empty move, with which a fresh tally takes stock
     temperature = stint.first_temperature
     cooling = (stint.last_temperature / temperature) ** (1 / max(stint.moves, 1))
-    turn = int(uniform(chain.random) * len(stint.links))
-    for move in range(-1, stint.moves):
-        if move < 0:
-            _jump(chain, stint.start)
-            needed = -math.inf
+    link = 0
+    for move in range(stint.moves):
+        if move % _MOVES_AT_A_LINK == 0:
+            link = below(chain.random, len(mesh.ends))
+        temperature *= cooling
+        if propose(mesh, chain, tally, link):
+            _settle(tally, mesh, chain, temperature * math.log(uniform(chain.random)))  # the Metropolis rule
         else:
-            turn = turn + 1 if turn + 1 < len(stint.links) else 0
-            temperature *= cooling
-            if not propose(mesh, chain, tally, stint.links[turn]):
-                _take_back(chain)
-                continue
-            needed = temperature * math.log(uniform(chain.random))  # the Metropolis rule
-        cost = _announce(tally, mesh, chain)
-        gain = tally.evaluate(needed + cost) - cost
-        if gain >= needed:
-            tally.keep()
-            _keep(chain, gain)
-        else:
-            tally.undo()
             _take_back(chain)
 
 
 @kernel
-def _jump(chain: Chain, target: Tuning) -> None:
-    for node in range(target.shape[0]):
-        for radio in range(target.shape[1]):
-            if target[node, radio] != chain.tuned[node, radio]:
-                set_radio(chain, node, radio, target[node, radio])
+def _settle(tally: Tally, mesh: Mesh, chain: Chain, needed: float) -> None:
+    """Keep the move if it gains at least this much."""
+    cost = _announce(tally, mesh, chain)
+    gain = tally.evaluate(needed + cost) - cost
+    if gain >= needed:
+        tally.keep()
+        _keep(chain, gain)
+    else:
+        tally.undo()
+        _take_back(chain)
 
 
 @kernel

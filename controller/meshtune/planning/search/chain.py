@@ -45,7 +45,6 @@ class Chain(NamedTuple):
     best: Tuning
     radios_on: NDArray[np.uint8]  # (nodes, channels + 1), with the move
     sending: Flags  # (nodes, channels + 1): what the objective has been told
-    free: Flags  # (nodes,): those that this chain may retune
     moved: Unsigned  # (radios, 2): node and radio, for each that the move retunes
     moved_count: Indices  # (1,)
     value: Floats  # of `kept` and of `best`: the sum of all gains, net of move cost
@@ -113,7 +112,6 @@ def start_chain(mesh: Mesh, tuning: Tuning, seed: int) -> Chain:
         best=private(tuning),
         radios_on=private(radios_on),
         sending=private(radios_on > 0),
-        free=np.ones(len(tuning), dtype=np.bool_),
         moved=private(np.zeros((tuning.size, 2), dtype=np.uint32)),
         moved_count=private(np.zeros(1, dtype=np.int64)),
         value=private(np.array([0.0, -np.inf])),

@@ -20,8 +20,6 @@ def propose(mesh: Mesh, chain: Chain, tally: Tally, link: int) -> bool:
     """Make a random move at the link. If this returns False, what it left half done must be taken back."""
     end = below(chain.random, 2)
     node, peer = mesh.ends[link, end], mesh.ends[link, 1 - end]
-    if not chain.free[node]:
-        return False
     radio = below(chain.random, mesh.radio_count[node])
     leaving = chain.tuned[node, radio]
     channel = chain.tuned[peer, below(chain.random, mesh.radio_count[peer])]
@@ -76,8 +74,6 @@ def _take(mesh: Mesh, chain: Chain, node: int, channel: int, leaving: int) -> bo
     """Put the node on the channel with a random radio, most often the one that is on `leaving`."""
     if chain.radios_on[node, channel]:
         return True
-    if not chain.free[node]:
-        return False
     chosen, highest = -1, 0.0
     for radio in range(mesh.radio_count[node]):
         now = chain.tuned[node, radio]
@@ -139,11 +135,7 @@ def _park_deserted(mesh: Mesh, chain: Chain) -> None:
             continue
         for arc in range(mesh.first_arc[node], mesh.first_arc[node + 1]):
             neighbour = mesh.arcs[arc, NEIGHBOUR]
-            if (
-                chain.radios_on[neighbour, left]
-                and chain.free[neighbour]
-                and _alone(mesh, chain, neighbour, left)
-            ):
+            if chain.radios_on[neighbour, left] and _alone(mesh, chain, neighbour, left):
                 for radio in range(mesh.radio_count[neighbour]):
                     if (
                         chain.tuned[neighbour, radio] == left == chain.kept[neighbour, radio]

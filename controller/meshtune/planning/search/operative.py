@@ -25,7 +25,7 @@ def _advance(tally: OperativeTally, mesh: Mesh, chain: Chain, stint: Stint) -> N
 
 
 class OperativeLinks:
-    hot = 0.25
+    hot = 0.22
     cold = 0.06
     move_effort = 1.0
     advance = staticmethod(_advance)

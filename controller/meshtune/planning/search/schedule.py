@@ -1,28 +1,26 @@
-"""The course of a search: how hot, for how long, and whether the two chains compete or cooperate."""
+"""The course of a search: how hot, for how long, and how many times over."""
 
 import itertools
 import math
 import time
 from concurrent.futures import Executor
-from functools import cached_property
 
 import numpy as np
 
 from meshtune.planning.network import Network
+from meshtune.planning.search.annealing import Stint
 from meshtune.planning.search.budget import Budget
 from meshtune.planning.search.chain import Mesh, Tuning
 from meshtune.planning.search.chains import Chains
-from meshtune.planning.search.halves import Half, cut_in_halves
 from meshtune.planning.search.objective import Objective
 
-_SPLIT_FROM_LINKS = 250
+_ROUND_MOVES = 20_000  # between looks at the clock and at a request to stop
 _RUN_MOVES_PER_LINK_SQUARED = 100  # past this, starting again finds more than cooling slower
-_ROUND_MOVES = 5_000
-_ROUND_MOVES_PER_LINK = 4
+_SHORTEST_RUN_MOVES = 20_000
 _QUENCH_MOVES_PER_LINK = 40
 _GENTLE = 0.45  # how far down from hot to cold a gentle run starts
-# On a large mesh: how far into the cooling each stage ends, and whether it works on halves.
-_STAGES = ((0.01, False), (0.5, True), (0.92, True), (1.0, False))
+# How far into the cooling far interference is counted afresh, and both chains go on from the better one.
+_STAGES = (0.0, 0.02, 0.4, 0.7, 0.9, 1.0)
 
 
 class Schedule:
@@ -38,7 +36,6 @@ class Schedule:
         self._network, self._mesh, self._objective = network, mesh, objective
         self._budget, self._helper = budget, helper
         self._rng = np.random.default_rng(seed % (1 << 64))
-        self._round_moves = max(_ROUND_MOVES, _ROUND_MOVES_PER_LINK * len(network.links))
         # Hot enough to melt the heavy links, and cold enough to settle the light ones.
         weights = np.sort(network.weights)
         self._hot = objective.hot * math.sqrt(float(weights @ weights) / len(weights))
@@ -52,22 +49,21 @@ class Schedule:
         hot = _between(self._hot, self._cold, _GENTLE if gently else 0.0)
         links = len(self._network.links)
         chains = self._chains(self._objective, start)
-        if self._helper and links >= _SPLIT_FROM_LINKS:
-            for (begin, _), (end, split) in itertools.pairwise(((0.0, False), *_STAGES)):
-                if begin and self._objective.neglects_far_nodes and not self._finished(chains):
-                    chains = self._chains(self._objective, chains.best)
-                first, last = (_between(hot, self._cold, point) for point in (begin, end))
-                self._cool(chains, share * (end - begin), first, last, split=split)
+        if self._objective.neglects_far_nodes:
+            for begin, end in itertools.pairwise(_STAGES):
+                if begin and not self._finished(chains):
+                    chains = self._chains(self._objective, chains.leading)
+                first, last = _between(hot, self._cold, begin), _between(hot, self._cold, end)
+                self._cool(chains, share * (end - begin), first, last)
         else:
-            runs = max(
-                1, int(share * self._budget.moves / max(_RUN_MOVES_PER_LINK_SQUARED * links**2, 20_000))
-            )
+            run_moves = max(_RUN_MOVES_PER_LINK_SQUARED * links**2, _SHORTEST_RUN_MOVES)
+            runs = max(1, int(share * self._budget.moves / run_moves))
             for _ in range(runs):
                 if self._finished(chains):
                     break
                 self._cool(chains, share / runs, hot, self._cold)
         if self._budget.stopped:  # a plan caught while hot is far worse than one cooled for a moment
-            chains.compete(_QUENCH_MOVES_PER_LINK * links, self._cold, self._cold / 10)
+            chains.advance(Stint(_QUENCH_MOVES_PER_LINK * links, self._cold, self._cold / 10))
         return chains.best
 
     def polish(self, start: Tuning, share: float) -> Tuning:
@@ -84,31 +80,20 @@ class Schedule:
         chains = Chains(objective, self._mesh, start, self._rng, self._helper)
         if not self._compiled:  # compiling is not searching, and must not use up a short time limit
             started = time.monotonic()
-            chains.compete(0, self._hot, self._hot)
+            chains.advance(Stint(0, self._hot, self._hot))
             self._budget.extend(time.monotonic() - started)
             self._compiled = True
         return chains
 
-    def _cool(self, chains: Chains, share: float, hot: float, cold: float, *, split: bool = False) -> None:
-        cuts = itertools.cycle(self._cuts if split else ())
-        for begin, end, moves in self._budget.rounds(share, self._round_moves):
+    def _cool(self, chains: Chains, share: float, hot: float, cold: float) -> None:
+        for begin, end, moves in self._budget.rounds(share, _ROUND_MOVES):
             if self._finished(chains):
                 return
-            first, last = _between(hot, cold, begin), _between(hot, cold, end)
-            if split:
-                chains.cooperate(next(cuts), moves, first, last)
-            else:
-                chains.compete(moves, first, last)
+            chains.advance(Stint(moves, _between(hot, cold, begin), _between(hot, cold, end)))
 
     def _finished(self, chains: Chains) -> bool:
-        perfect = (
-            not self._mesh.move_cost and self._objective.ceiling * (1 - 1e-9) <= chains.best_value < math.inf
-        )
+        perfect = not self._mesh.move_cost and chains.best_value >= self._objective.ceiling * (1 - 1e-9)
         return perfect or self._budget.stopped
-
-    @cached_property
-    def _cuts(self) -> list[tuple[Half, Half]]:
-        return cut_in_halves(self._network, self._rng)
 
 
 def _between(hot: float, cold: float, share: float) -> float:
