@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, count, islice
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
 
 from meshtune.errors import InputError
+from meshtune.formats.cautions import cautions
 from meshtune.formats.defaults import DEFAULT_CHANNELS, DEFAULT_LINK_THRESHOLD_DBM, DEFAULT_RADIOS
 from meshtune.formats.detect import read_survey
 from meshtune.formats.estimate import estimate_propagation
@@ -17,12 +18,10 @@ from meshtune.formats.survey import MAX_LINKS, ListedLink, Pair, Router, Survey,
 from meshtune.formats.text import counted, no_such_node, printable
 from meshtune.planning.network import Network, Node, Radio, identical_radios
 from meshtune.planning.propagation import Propagation
-from meshtune.planning.sinr import reachable_links
 from meshtune_agent.channels import (
     Band,
     band_of,
     bonded_channels,
-    overlap,
     width_in_band,
     without_overlap,
 )
@@ -62,17 +61,19 @@ def load_site(
         network = _network(survey, radios, channels, threshold_dbm)
     except InputError as error:
         raise InputError(printable(f"{path}: {error}")) from None
-    notes = dict.fromkeys(map(printable, [*survey.notes, *_warnings(network, threshold_dbm)]))
+    notes = dict.fromkeys(map(printable, [*survey.notes, *cautions(network, threshold_dbm)]))
     return Site(network, tuple(notes), threshold_dbm, survey.kind, _names(survey))
 
 
 def _names(survey: Survey) -> dict[str, str]:
-    uses = Counter(router.name or router.id for router in survey.routers)
-    return {
+    """Each different from all other names and ids, since the uci script picks a router's commands by it."""
+    uses = Counter(name for router in survey.routers for name in {router.name, router.id})
+    names = {
         router.id: router.name if uses[router.name] == 1 else f"{router.name} ({router.id})"
         for router in survey.routers
         if router.name and router.name != router.id
     }
+    return names if len({*names.values(), *survey.index}) == len(names) + len(survey.index) else {}
 
 
 def _set_gateways(survey: Survey, gateways: Sequence[str]) -> None:
@@ -149,7 +150,7 @@ def _network(
     if threshold_dbm is None:
         links = list((survey.links or {}).values())
     else:
-        links = _links_above(threshold_dbm, propagation, nodes, channels)
+        links = _links_above(threshold_dbm, survey, propagation, nodes, channels)
     return Network.build(
         nodes,
         channels,
@@ -180,7 +181,11 @@ def _differs(router: Router, radios: tuple[Radio, ...]) -> bool:
 
 
 def _links_above(
-    threshold_dbm: float, propagation: dict[Band, Propagation], nodes: list[Node], channels: tuple[int, ...]
+    threshold_dbm: float,
+    survey: Survey,
+    propagation: dict[Band, Propagation],
+    nodes: list[Node],
+    channels: tuple[int, ...],
 ) -> list[ListedLink]:
     """A pair is a link in the bands where it reaches the threshold both ways."""
     above = {air: air.links_above(threshold_dbm).tolist() for air in set(propagation.values())}
@@ -194,34 +199,9 @@ def _links_above(
         reaching: dict[Pair, set[Band]] = {}
         for band, air in propagation.items():
             for a, b in above[air]:
-                if band in usable[a] & usable[b]:
+                if band in usable[a] & usable[b] and not survey.missed_in(band, (a, b)):
                     reaching.setdefault((a, b), set()).add(band)
         links = [ListedLink(pair, bands=frozenset(reaching[pair])) for pair in sorted(reaching)]
     if len(links) > MAX_LINKS:
         raise InputError(f"more than the limit of {MAX_LINKS:,} links; raise --link-threshold")
     return links
-
-
-def _warnings(network: Network, threshold_dbm: float | None) -> list[str]:
-    found = []
-    clashes = [pair for pair in combinations(network.channels, 2) if overlap(*pair, network.width_mhz)]
-    if clashes:
-        apart = ",".join(map(str, without_overlap(network.channels, network.width_mhz)))
-        found.append(
-            f"Channels {clashes[0][0]} and {clashes[0][1]} overlap, but are planned as if they did not, "
-            f"so the figures are too good. These do not overlap: {apart}."
-        )
-    alone = len(network.nodes) - len(np.unique(network.links))
-    if alone:
-        advice = (
-            ""
-            if threshold_dbm is None
-            else f" at {threshold_dbm:g} dBm; a lower --link-threshold admits more"
-        )
-        found.append(f"Found no radio link for {alone:,} of {counted(len(network.nodes), 'node')}{advice}.")
-    if len(weak := np.flatnonzero(~reachable_links(network))):
-        found.append(
-            f"Found {counted(len(weak), 'link')} too weak to be operative on any channel, "
-            f"such as {network.link_name(weak[0])}."
-        )
-    return found

@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -23,7 +24,12 @@ _LABEL_UP_TO_LINKS = 60
 _PANEL_INCHES = 6.5
 _INK = "#222222"
 # Names are not TeX, and the same plan gives the same file.
-_STYLE = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "meshtune", "svg.fonttype": "none"}
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.hashsalt": "meshtune",
+    "svg.fonttype": "none",
+}
 
 
 def plot(plan: Plan, baseline: Plan, image_format: str) -> bytes:
@@ -33,8 +39,7 @@ def plot(plan: Plan, baseline: Plan, image_format: str) -> bytes:
     panel_height = _PANEL_INCHES * float(np.clip(height / width, 0.4, 1.2))
     colours = channel_colours(plan.network.channels)
     image = io.BytesIO()
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcParams.update(_STYLE)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(2 * _PANEL_INCHES, panel_height + 1.4), dpi=150, layout="constrained")
         for axes, title, one in zip(
@@ -102,10 +107,12 @@ def _draw_links(axes: Axes, plan: Plan, points: Floats, colours: dict[int, str])
 
 def _draw_nodes(axes: Axes, network: Network, points: Floats, shown: Flags) -> None:
     gateway = np.array([node.gateway for node in network.nodes])
+    x, y = points.T
     area = float(np.clip(1500 / shown.sum(), 0.3, 40))
-    axes.scatter(*points[shown & ~gateway].T, s=area, color=_INK, linewidths=0, zorder=4)
+    axes.scatter(x[shown & ~gateway], y[shown & ~gateway], s=area, color=_INK, linewidths=0, zorder=4)
     axes.scatter(
-        *points[shown & gateway].T,
+        x[shown & gateway],
+        y[shown & gateway],
         s=2 * area,
         marker="s",
         color="white",
@@ -115,9 +122,9 @@ def _draw_nodes(axes: Axes, network: Network, points: Floats, shown: Flags) -> N
     )
     if len(network.nodes) <= _LABEL_UP_TO_NODES:
         backing = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
-        for node, (x, y) in zip(network.nodes, points, strict=True):
+        for node, point in zip(network.nodes, points, strict=True):
             name = printable(node.id if len(node.id) <= 24 else node.id[:23] + "…")
-            axes.annotate(name, (x, y), (0, 7), textcoords="offset points", size=8, ha="center", bbox=backing)
+            axes.annotate(name, point, (0, 7), textcoords="offset points", size=8, ha="center", bbox=backing)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.07)
     axes.set(xticks=[], yticks=[])

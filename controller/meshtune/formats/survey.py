@@ -106,6 +106,11 @@ class Survey:
             raise InputError(f"{place}: more than the limit of {MAX_LINKS:,} links")
         return self.links.setdefault((min(link.ends), max(link.ends)), link)
 
+    def missed_in(self, band: Band, pair: Pair) -> bool:
+        """Whether the pair was heard in another band, but not in this one, though it was surveyed too."""
+        heard = {where for where, read in self.samples_dbm.items() if pair in read or pair[::-1] in read}
+        return band in self.samples_dbm and bool(heard) and heard.isdisjoint({band, None})
+
     def skip(self, why: str, place: str, what: str = "reading") -> None:
         self._skipped[what, why] += 1
         self._first_skipped.setdefault((what, why), place)

@@ -14,6 +14,8 @@ from meshtune.formats.text import quoted
 
 SEPARATORS = ",;\t| "
 HEADER_WITHIN_ROWS = 30
+_HEADER_WITHIN_LINES = 1000  # blank ones too
+_HEADER_WITHIN_CHARACTERS = 2**21
 _MAX_HEADINGS = 200
 
 # Each column's own name, and what else people call it.
@@ -82,8 +84,11 @@ def rows(text: str, separator: str) -> Iterator[Row]:
 def first_rows(text: str, separator: str) -> list[Row]:
     """Where a header may be. A wrong separator can make nonsense of a file, which is no error yet."""
     found: list[Row] = []
+    start = "\n".join(
+        text[:_HEADER_WITHIN_CHARACTERS].split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES]
+    )
     with suppress(InputError):
-        found.extend(islice(rows(text, separator), HEADER_WITHIN_ROWS))
+        found.extend(islice(rows(start, separator), HEADER_WITHIN_ROWS))
     return found
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from meshtune.errors import InputError
 
 MAX_FILE_BYTES = 64 * 2**20
+MAX_LINES = 5_000_000
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -47,7 +48,10 @@ def read_text(path: Path, notes: list[str]) -> str:
         raise InputError(f"line {line}: has a zero byte, so this is not a text file")
     # Joined files keep a mark inside, and DOS ended its files with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"more than the limit of {MAX_LINES:,} lines")
+    return text
 
 
 def _decode(data: bytes, name: str, notes: list[str]) -> str:

@@ -22,6 +22,8 @@ _OPENING = """#!/bin/sh
 # links came back, and no automatic undo. A router whose neighbours move without it is cut off, and an
 # access point moves with its radio. Have a way to reach every router without the mesh.
 #
+# Only the plan's links are kept. A router with none has no block below, and may be cut off.
+#
 # The script only stages changes. Until you commit them, a reboot undoes them.
 set -eu
 
@@ -60,7 +62,7 @@ case "${1-}" in
 """
 
 _CLOSING = """(*)
-    fail "give this router's name, as it is in the plan"
+    fail "give this router's name as it is in the plan, where it needs a link"
     ;;
 esac
 

@@ -73,6 +73,15 @@ def test_bands_are_kept_apart(load):
     assert site.network.carries.tolist() == [[True, False]]
 
 
+def test_a_link_is_not_trusted_to_a_band_where_it_was_not_heard(load):
+    low = "tx,rx,rssi,band\na,b,-50,2.4\n"
+    assert load(low, channels=[1, 36]).network.carries.tolist() == [[True, True]]
+    assert load(low + "b,c,-60,5\n", channels=[1, 36]).network.carries.tolist() == [
+        [True, False],
+        [False, True],
+    ]
+
+
 @pytest.mark.parametrize(
     ("text", "names"),
     [

@@ -68,6 +68,18 @@ def test_radios_keep_their_band_and_an_access_point_pins_its_own(folder):
     assert "Skipped" not in notes(site)
 
 
+def test_plain_iw_dev_groups_interfaces_by_phy(folder):
+    def listed(*details, **more):
+        return info(*details, **more).replace("\twiphy 0\n", "")
+
+    p2p = "Unnamed/non-netdev interface\n\taddr 02:00:00:00:00:99\n\ttype P2P-device\n"
+    text = (
+        f"phy#1\n{listed('mesh1', '2a')}{p2p}phy#0\n{listed('ap0', '1a', mode='AP')}{listed('mesh0', '0a')}"
+    )
+    radios = folder(a=text).network.nodes[0].radios
+    assert [(radio.name, radio.pinned) for radio in radios] == [("mesh0", 36), ("mesh1", None)]
+
+
 @pytest.mark.parametrize(
     ("files", "message"),
     [

@@ -45,6 +45,11 @@ def test_overlapping_channels_get_a_warning(load):
     assert "overlap" not in notes(load(TABLE, channels=[1, 6, 11]))
 
 
+def test_a_crowded_mesh_gets_advice(load):
+    assert "15 links each" in notes(load(grid(5), link_threshold_dbm=-75))
+    assert "links each" not in notes(load(grid(5)))
+
+
 def test_more_radios_are_added_and_fewer_keep_the_pins(load):
     assert load(PINNED, radios=3).network.nodes[0].radios[2].allows(40)
     assert load(PINNED, radios=1).network.nodes[0].radios == (Radio("radio1", pinned=52),)
@@ -93,6 +98,7 @@ def test_a_stated_threshold_or_a_site_file_keeps_the_model(load):
     ("module", "limit", "message"),
     [
         (text, "MAX_FILE_BYTES", "larger than"),
+        (text, "MAX_LINES", "1 lines"),
         (survey, "MAX_NODES", "1 nodes"),
         (survey, "MAX_PAIRS", "1 measured"),
     ],
