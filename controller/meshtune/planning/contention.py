@@ -25,8 +25,8 @@ _FAINTEST_MW = float(to_mw(-90.0))
 
 # What a third radio costs a link, where each of the link's own two costs 1. One that the sender hears takes
 # turns with it, and now and then starts in the same slot. A hidden one starts at any time.
-_TURN_COST = 0.75
-_COLLISION_COST = 1.0
+_TURN_COST = 0.55
+_COLLISION_COST = 1.1
 _HIDDEN_COST = 8.0
 _NEGLIGIBLE_COST = 0.05
 

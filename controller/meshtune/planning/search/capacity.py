@@ -1,14 +1,23 @@
 """The capacity objective: proportional fairness, the sum over links of weight times log capacity."""
 
+import copy
+
 import numpy as np
 
+from meshtune.planning.capacity import Airtime, fair_mean_mbps
 from meshtune.planning.compiled import compiled
+from meshtune.planning.link_choice import spread_links
 from meshtune.planning.network import Network
 from meshtune.planning.plan import Plan
+from meshtune.planning.propagation import Floats
 from meshtune.planning.search.annealing import Stint, advance
 from meshtune.planning.search.capacity_tally import UNIT_MBPS, CapacityTally, lay_out_tables, open_tally
 from meshtune.planning.search.chain import Chain, Mesh
 from meshtune.planning.search.reference import by_reference
+from meshtune.planning.sinr import shared_channels
+
+_WEAK_SHARE = 0.85
+_FEWEST_LINKS_TO_LIFT = 10  # a smaller mesh has no weakest tenth, and few plans near the best
 
 
 @compiled
@@ -19,18 +28,38 @@ def _advance(tally: CapacityTally, mesh: Mesh, chain: Chain, stint: Stint) -> No
 class FairCapacity:
     hot = 0.25
     cold = 0.015
-    move_effort = 3.0
+    move_effort = 2.0
     neglects_far_nodes = False
-    tie_break = None
     advance = staticmethod(_advance)
 
     def __init__(self, network: Network) -> None:
+        self._network = network
         self._tables = lay_out_tables(network)
+        self._lifting = False
+        self._has_tail = len(network.links) >= _FEWEST_LINKS_TO_LIFT
+        self.polish_share = 0.4 if self._has_tail else 0.05
         alone_mbps = self._tables.solo_mbps.max(axis=(0, 2))
         self.ceiling = float(network.weights @ np.log(alone_mbps / UNIT_MBPS))
 
+    @property
+    def tie_break(self) -> "FairCapacity | None":
+        """Many plans come within a percent or two of the best mean. Prefer one that lifts the weakest links."""
+        if not self._has_tail:
+            return None
+        finer = copy.copy(self)
+        finer._lifting, finer.hot, finer.cold = True, 0.15, 0.01
+        return finer
+
     def tally(self, mesh: Mesh, chain: Chain) -> CapacityTally:
-        return open_tally(self._tables, chain.sending)
+        weak_mbps = self._weak_mbps(chain) if self._lifting else np.zeros(len(self._network.links))
+        return open_tally(self._tables, chain.sending, weak_mbps)
 
     def worth(self, plan: Plan) -> tuple[float, float]:
-        return float(plan.network.weights @ np.log(plan.capacity_mbps / UNIT_MBPS)), 0.0
+        return float(self._network.weights @ np.log(plan.capacity_mbps / UNIT_MBPS)), 0.0
+
+    def _weak_mbps(self, chain: Chain) -> Floats:
+        """For each link, a little under what links of its weight typically get in the chain's plan."""
+        network = self._network
+        chosen = spread_links(network, shared_channels(network, chain.sending[:, :-1]))
+        typical = fair_mean_mbps(Airtime(network, chosen).capacity_mbps / network.weights, network.weights)
+        return _WEAK_SHARE * typical * network.weights

@@ -45,6 +45,7 @@ class Tables(NamedTuple):
 class CapacityTally(NamedTuple):
     tables: Tables
     sending: Flags  # (nodes, channels or more)
+    weak_mbps: Floats  # (links,): what a link falls short of this by counts twice
     ways: NDArray[np.uint8]  # (channels, links): how many lanes the link has, if this is one of them; else 0
     radios: Floats  # (channels, nodes, 4)
     lanes: Floats  # (channels, links, 4)
@@ -133,12 +134,13 @@ def lay_out_tables(network: Network) -> Tables:
     )
 
 
-def open_tally(tables: Tables, sending: Flags) -> CapacityTally:
+def open_tally(tables: Tables, sending: Flags, weak_mbps: Floats) -> CapacityTally:
     """Every node starts out touched, so the first evaluation gains the whole value of the plan."""
     nodes, (links, channels) = len(sending), tables.appeal.shape
     return CapacityTally(
         tables=tables,
         sending=sending,
+        weak_mbps=weak_mbps,
         ways=private(np.zeros((channels, links), dtype=np.uint8)),
         radios=private(np.zeros((channels, nodes, 4))),
         lanes=private(np.zeros((channels, links, 4))),
@@ -224,7 +226,9 @@ def _lane_value(tally: CapacityTally, channel: int, link: int) -> float:
         push = (tally.radios[channel, node, _SQUARED_LOAD] + (1 - chance) * weight * weight) * per_load
         crowd += push - tally.radios[channel, node, _PUSH]
         sent += tables.solo_mbps[channel, link, end] * push * weight * per_load
-    return float(chance * weight * math.log(sent / (crowd * UNIT_MBPS)))
+    capacity_mbps = sent / crowd
+    shortfall = capacity_mbps / max(capacity_mbps, tally.weak_mbps[link])
+    return float(chance * weight * math.log(capacity_mbps * shortfall / UNIT_MBPS))
 
 
 @kernel
