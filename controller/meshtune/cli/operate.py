@@ -33,9 +33,7 @@ TokenFile = Annotated[
 ]
 PlanId = Annotated[
     int | None,
-    typer.Argument(
-        metavar="[PLAN]", min=1, help="Its number in `meshtune status`. Default: the proposed one."
-    ),
+    typer.Argument(metavar="PLAN", min=1, help="Its number in `meshtune status`. Default: the proposed one."),
 ]
 
 
@@ -127,7 +125,7 @@ def history(
 
 def export(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Where to write. Default: standard output.")
+        Path | None, typer.Argument(metavar="FILE", help="Where to write. Default: standard output.")
     ] = None,
     config: Config = None,
     url: Url = None,

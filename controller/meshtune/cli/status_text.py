@@ -38,7 +38,7 @@ def print_status(status: Any, rollout: Any, url: str) -> None:
         say()
         print_proposal(proposal)
         if proposal["waiting_for"] and not status["hold"]:
-            say(f"Waiting: {proposal['waiting_for']}. `meshtune approve {proposal['id']}` rolls it out now.")
+            say(f"Not applied yet: {proposal['waiting_for']}. `meshtune approve {proposal['id']}` starts it.")
     if rollout and rollout["wave"]:
         say()
         _print_rollout(rollout)
@@ -71,7 +71,7 @@ def print_proposal(proposal: Any) -> None:
     if interrupted := proposal["interrupted"]:
         say(f"Cut off for some seconds, while radios retune: {_names(interrupted)}.")
     else:
-        say("Every router keeps a path to a gateway throughout.")
+        say("No outage expected: no router loses its path.")
 
 
 def print_history(events: list[Any]) -> None:

@@ -113,7 +113,8 @@ class Diagnosis:
     def _on_interferers(self) -> Iterator[str]:
         """Take the loudest away one by one, until the link is operative or, if it is, clearly better."""
         heard_mw, signal_mw = self._heard_mw(), self._signal_mw[:, self._column]
-        unwanted_mw, gone = self._unwanted_mw[:, self._column].copy(), []
+        unwanted_mw = self._unwanted_mw[:, self._column].copy()
+        gone: list[str] = []
         now_db = float(self._sinr_db[:, self._column].min())
         enough_db = now_db + _WORTH_SAYING_DB if self._link.operative else self._network.sinr_threshold_db
         while len(gone) < _LISTED_INTERFERERS:

@@ -34,7 +34,8 @@ class Rationed(Generic[Result]):
         async with self._lock:
             if self._result is None or self._clock() >= self._stale_at_s:
                 work, preparing_s = _timed(self._prepare)
-                self._result, working_s = await asyncio.to_thread(_timed, work)
+                result, working_s = await asyncio.to_thread(_timed, work)
+                self._result = result
                 self._stale_at_s = self._clock() + max(self._keep_s, (preparing_s + working_s) / CORE_SHARE)
             return self._result
 

@@ -20,16 +20,25 @@ def describe_routers(mesh: Mesh, muted: set[str], now_s: float, now: float) -> d
     usual_country = next(
         (code for code, _ in countries.most_common() if code and code != _WORLD_DOMAIN), None
     )
-    one_way = _one_way_links(mesh, online)
+    one_way, forwarding = _one_way_links(mesh, online), mesh.forwarding(now_s)
+    restrictions = defaultdict(list)
+    for node, kind, text in _restrictions(mesh):
+        restrictions[node].append((kind, text))
 
     def warnings(node: str, member: Member) -> Iterator[tuple[str, str]]:
         if node in muted:
             yield "flooding", "It flooded the broker, so the controller ignores it for a few minutes."
-        if node not in online:
+        if node in forwarding:
+            yield (
+                "offline",
+                "Its agent is silent, but its radios are still peered. Plans leave them as they are.",
+            )
+        elif node not in online:
             yield "offline", "It has stopped reporting. Its radios are shown as last reported."
         elif node not in linked and len(members) > 1:
             yield "no-link", "It has no link to another router."
         yield from _own_warnings(member, usual_country)
+        yield from restrictions[node]
         yield from (("one-way", text) for text in one_way[node][:_MOST_ONE_WAY_WARNINGS])
 
     return {
@@ -85,6 +94,23 @@ def _own_warnings(member: Member, usual_country: str | None) -> Iterator[tuple[s
         yield "change-failed", f"Its last change was refused or undone: {member.status.problem}"
     if not member.status.stored and member.status.phase == "idle":
         yield "not-stored", "Its channels are not stored yet, so a restart would change them."
+
+
+def _restrictions(mesh: Mesh) -> Iterator[tuple[str, str, str]]:
+    """Router, kind and text of what plans have to work around."""
+    for (node, channel), mac in sorted(mesh.serving_strangers().items()):
+        yield node, "stranger", f"It stays on channel {channel} for its peer {mac}, which runs no agent."
+    for node in mesh.benched:
+        yield node, "benched", "Its changes kept failing, so plans leave it alone for some days."
+    for node, radio, channel in sorted(mesh.avoided):
+        yield node, "channel-refused", f"{radio} kept refusing channel {channel}, so plans avoid it for now."
+    for pair in sorted(mesh.links.lifelines):
+        for node, other in (pair, pair[::-1]):
+            yield (
+                node,
+                "weak-link",
+                f"Its link to {other} is weak, but is kept: the mesh would split without it.",
+            )
 
 
 def _one_way_links(mesh: Mesh, online: set[str]) -> dict[str, list[str]]:

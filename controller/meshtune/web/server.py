@@ -32,7 +32,7 @@ class Listener:
             self._socket = socket.create_server((str(address.ip), address.port), family=family)
         except OSError as error:
             kind = AddressInUseError if error.errno == errno.EADDRINUSE else OperationError
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise kind(f"cannot listen on {address}: {cause}; choose another with {setting}") from None
         # Connections inherit both. Keep-alives free the places of phones that have walked out of range.
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, True)

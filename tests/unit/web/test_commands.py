@@ -1,9 +1,11 @@
 """The operator's commands against the real server, and how `meshtune controller` opens that server."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +13,7 @@ from meshtune.cli import client
 from meshtune.cli.main import main
 from meshtune.formats.load import load_site
 from tests.served import TOKEN, small_world
-from tests.support import free_port
+from tests.support import free_port, wait_for
 from tests.unit.daemon.worlds import proposed, retunes, settled
 
 
@@ -136,6 +138,20 @@ def test_a_port_in_use_stops_the_controller_with_a_clear_error(config, meshtune)
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         error = meshtune("controller", "--config", config(address), status=1)
     assert f"cannot listen on {address}: Address already in use; choose another with http.listen" in error
+
+
+def test_a_dry_run_beside_the_live_controller_serves_on_another_port(config, meshtune, tmp_path):
+    log = tmp_path / "log"
+    with socket.create_server(("127.0.0.1", 0)) as taken, log.open("w") as stderr:
+        path = config(f"127.0.0.1:{taken.getsockname()[1]}", TOKEN)
+        command = [Path(sys.executable).with_name("meshtune"), "controller", "--config", path, "--dry-run"]
+        with subprocess.Popen(command, stderr=stderr) as controller:
+            try:
+                url = wait_for(lambda: re.search(r"console is at (\S+)\n", log.read_text()), "its URL")[1]
+                assert json.loads(meshtune("status", "--url", url, "--config", path, "--json"))["dry_run"]
+            finally:
+                controller.terminate()
+    assert (controller.returncode, "Traceback" in log.read_text()) == (0, False)
 
 
 def test_the_commands_start_without_the_heavy_libraries():

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from tests.served import alter_radios, small_world
@@ -40,6 +42,21 @@ def test_a_silent_router_is_offline_since_its_last_report(served):
     status, node = served.get("status"), served.get("mesh")["nodes"][-1]
     assert (status["offline"], warnings(served)) == (["e"], {"e": ["offline"]})
     assert 100 <= status["now"] - node["heard_at"] <= 115
+
+
+def test_a_dead_agent_on_a_live_router_is_told_from_a_dead_router(served):
+    served.run(lambda world: world.routers["e"].kill_agent())
+    served.wait(100)
+    assert "still peered" in served.get("mesh")["nodes"][-1]["warnings"][0]["text"]
+
+
+def test_what_plans_have_to_work_around_is_shown(serve):
+    world = small_world()
+    world.air.places["e"].hears_dbm["5"]["d"] = world.air.places["d"].hears_dbm["5"]["e"] = -88.0
+    mesh = wait(world, 120).controller.mesh
+    mesh.benched["a"] = mesh.avoided["b", "radio0", 40] = math.inf
+    expected = {"a": ["benched"], "b": ["channel-refused"], "d": ["weak-link"], "e": ["weak-link"]}
+    assert warnings(serve(world)) == expected
 
 
 def test_a_flooding_router_is_named(served):

@@ -9,6 +9,7 @@ import { isLink } from "./state.js";
 const [INK, MUTED, BAD, AMBER, HALO] = ["#1c2733", "#586574", "#b3261e", "#f5c542", "#0b62a44d"];
 const FADED = 0.14;
 const CELL_PX = 6;
+const LABELS_FROM_PX = 30; // of a usual link
 
 export function paint(canvas, camera, scene) {
   const ratio = devicePixelRatio;
@@ -27,6 +28,7 @@ class Painter {
     this.linkPx = scene.usualLinkM * camera.scale;
     this.radius = Math.min(Math.max(this.linkPx / 9, 1.6), 5.5);
     this.taken = new Set(); // cells of the screen that hold a label or a router
+    this.bearings = new Map(); // for each router, the directions in which its links leave
     this.nodes = [...scene.nodes.values()].filter((node) => this.inView(node.id, node.id));
     this.links = scene.links.filter(({ a, b }) => this.at.has(a) && this.at.has(b) && this.inView(a, b));
   }
@@ -112,11 +114,22 @@ class Painter {
   // Each label is drawn only if there is room left, so the order is their rank.
   labels() {
     const { selected, interferers } = this.scene;
+    if (this.linkPx >= LABELS_FROM_PX) this.takeBearings();
     const wanted = new Set([...selected, ...interferers.map((each) => each.node)]);
     for (const name of wanted) if (this.at.has(name)) this.name(name, true);
-    if (this.linkPx < 30) return;
+    if (this.linkPx < LABELS_FROM_PX) return;
     for (const node of this.nodes) if (!wanted.has(node.id)) this.name(node.id, false);
     for (const link of this.links) if (link.channel !== null && !this.isFaded(link)) this.channelNumber(link);
+  }
+
+  takeBearings() {
+    for (const { a, b } of this.links) {
+      for (const [from, to] of [[a, b], [b, a]]) {
+        const [dx, dy] = [0, 1].map((axis) => this.at.get(to)[axis] - this.at.get(from)[axis]);
+        if (!this.bearings.has(from)) this.bearings.set(from, []);
+        this.bearings.get(from).push([dx, dy].map((part) => part / Math.hypot(dx, dy)));
+      }
+    }
   }
 
   name(name, insist) {
@@ -125,12 +138,15 @@ class Painter {
     const text = name.length > 24 ? `${name.slice(0, 11)}…${name.slice(-12)}` : name;
     pen.font = `${insist ? 600 : 400} 12px ${this.font}`;
     const [width, gap] = [pen.measureText(text).width, this.radius + (insist ? 9 : 7)];
-    const corners = [
-      [x + gap, y - 6],
-      [x - gap - width, y - 6],
-      [x - width / 2, y - gap - 12],
-      [x - width / 2, y + gap],
+    const sides = [
+      { way: [1, 0], corner: [x + gap, y - 6] },
+      { way: [-1, 0], corner: [x - gap - width, y - 6] },
+      { way: [0, -1], corner: [x - width / 2, y - gap - 12] },
+      { way: [0, 1], corner: [x - width / 2, y + gap] },
     ];
+    const inTheWay = ({ way }) =>
+      (this.bearings.get(name) ?? []).filter(([dx, dy]) => dx * way[0] + dy * way[1] > 0.75).length;
+    const corners = sides.sort((a, b) => inTheWay(a) - inTheWay(b)).map((side) => side.corner);
     const [left, top] = corners.find((corner) => this.claim(...corner, width, 11)) ?? (insist ? corners[0] : []);
     if (left === undefined) return;
     Object.assign(pen, { textBaseline: "middle", fillStyle: insist ? INK : MUTED });

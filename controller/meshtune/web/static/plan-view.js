@@ -27,7 +27,7 @@ export function scope(proposal) {
 }
 
 export function outage({ interrupted }) {
-  if (!interrupted.length) return note("No outage expected: every router keeps a path to a gateway.", "good");
+  if (!interrupted.length) return note("No outage expected: no router loses its path.", "good");
   return note(
     `Expected outage: ${counted(interrupted.length, "router")} cut off while radios retune, ` +
       `for some seconds each time and about 15 on OpenWrt: ${listed(interrupted)}.`,
@@ -44,7 +44,7 @@ function proposalView(proposal) {
       "section",
       {},
       heading(`Plan ${proposal.id}`, tag("proposed", "busy")),
-      small(`Made ${ago(proposal.made_at)}. It moves ${scope(proposal)}.`),
+      small(`Made and scored ${ago(proposal.made_at)}. It moves ${scope(proposal)}.`),
       proposal.need && note(`It is needed because ${proposal.need}.`, "warn"),
       comparison(proposal),
     ),
