@@ -17,6 +17,7 @@ _BEST_CASE, _WORST_CASE = 0, 1  # N and M, equations 10 and 11
 _CLOSED = -1.0  # as a signal or an SINR, it ranks below every real one
 _LEAST_NOISE_MW = 1e-30  # subtraction must not round a sum to zero or below
 _SWEEP_EVERY = 128  # links
+_STRIDE = 128
 
 
 def solve(network: Network, request: Request) -> Solution:
@@ -119,18 +120,23 @@ class _Candidates:
 @compiled
 def _highest_priority(sinr: Floats, share_done: float) -> tuple[int, int]:
     """Equation 12. The row and column of the winner; -1 if all are closed."""
-    _, rows, columns = sinr.shape
     highest = 0.0
     for settled in (False, True):  # the first pass finds the highest, the second the first that ties with it
-        tied = highest * (1 - TIE)
-        for row in range(rows):
-            best_case, worst_case = sinr[_BEST_CASE, row], sinr[_WORST_CASE, row]
-            for column in range(columns):
-                priority = share_done * best_case[column] + (1 - share_done) * worst_case[column]
-                if priority >= tied:
-                    if settled:
-                        return row, column
-                    highest = tied = priority
+        bar = highest * (1 - TIE)
+        for row in range(sinr.shape[1]):
+            for start in range(0, sinr.shape[2], _STRIDE):
+                best_case = sinr[_BEST_CASE, row][start : start + _STRIDE]
+                worst_case = sinr[_WORST_CASE, row][start : start + _STRIDE]
+                # Counting has no branch, so it runs as vector code, and most stretches need nothing more.
+                contenders = 0
+                for at in range(len(best_case)):
+                    contenders += share_done * best_case[at] + (1 - share_done) * worst_case[at] >= bar
+                for at in range(len(best_case) if contenders else 0):
+                    priority = share_done * best_case[at] + (1 - share_done) * worst_case[at]
+                    if priority >= bar:
+                        if settled:
+                            return row, start + at
+                        highest = bar = priority
     return -1, -1
 
 
