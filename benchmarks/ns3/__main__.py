@@ -73,7 +73,7 @@ def spread_out(seeds: range) -> None:
 
 
 def _saturated_cell(plans: dict[int, Plan], *, olsr: bool, adaptive_rate: bool = False) -> str:
-    """Geometric mean / 10th percentile, averaged over the meshes, and (rank correlation of all their links)."""
+    """Geometric mean / 10th percentile, averaged over the meshes, and (rank correlation of their links)."""
     goodputs_mbps = [
         saturated_mbps(Simulator(plan.network, seed, adaptive_rate), plan, olsr=olsr)
         for seed, plan in plans.items()

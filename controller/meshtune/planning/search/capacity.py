@@ -17,7 +17,8 @@ from meshtune.planning.search.reference import by_reference
 from meshtune.planning.sinr import shared_channels
 
 _WEAK_SHARE = 0.85
-_FEWEST_LINKS_TO_LIFT = 10  # a smaller mesh has no weakest tenth, and few plans near the best
+# A mesh with fewer links has no weakest tenth to lift. It has few good plans, with deep valleys between them.
+_TINY_LINKS = 10
 
 
 @compiled
@@ -26,7 +27,6 @@ def _advance(tally: CapacityTally, mesh: Mesh, chain: Chain, stint: Stint) -> No
 
 
 class FairCapacity:
-    hot = 0.25
     cold = 0.015
     move_effort = 2.0
     neglects_far_nodes = False
@@ -36,15 +36,15 @@ class FairCapacity:
         self._network = network
         self._tables = lay_out_tables(network)
         self._lifting = False
-        self._has_tail = len(network.links) >= _FEWEST_LINKS_TO_LIFT
-        self.polish_share = 0.4 if self._has_tail else 0.05
+        self._tiny = len(network.links) < _TINY_LINKS
+        self.hot, self.polish_share = (1.5, 0.05) if self._tiny else (0.25, 0.4)
         alone_mbps = self._tables.solo_mbps.max(axis=(0, 2))
         self.ceiling = float(network.weights @ np.log(alone_mbps / UNIT_MBPS))
 
     @property
     def tie_break(self) -> "FairCapacity | None":
-        """Many plans come within a percent or two of the best mean. Prefer one that lifts the weakest links."""
-        if not self._has_tail:
+        """Of the many plans within a percent or two of the best mean, one that lifts the weakest links."""
+        if self._tiny:
             return None
         finer = copy.copy(self)
         finer._lifting, finer.hot, finer.cold = True, 0.15, 0.01

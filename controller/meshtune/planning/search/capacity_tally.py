@@ -1,8 +1,8 @@
 """The sum over links of weight times log capacity, kept up to date move by move.
 
 Routers peer on every channel that they share, and routing, not the plan, picks among those that look equally
-good. So a link counts as spread evenly over them, and a plan cannot gain by counting on a lucky pick. Where no
-link has such a choice, this is exactly the model of planning/capacity.py.
+good. So a link counts as spread evenly over them, and a plan cannot gain by counting on a lucky pick. Where
+no link has such a choice, this is exactly the model of planning/capacity.py.
 
 A lane is one link on one channel.
 """
