@@ -152,7 +152,12 @@ def test_progress_rises_to_one(limits):
 @pytest.mark.parametrize("nodes", [20, 400])
 def test_a_stop_ends_an_endless_search_with_a_good_plan(nodes):
     network, stop = scenario(707, nodes=nodes), threading.Event()
-    plan = solve(network, "auto", Request(effort=1e6, stop=stop, progress=lambda _: stop.set()))
+
+    def stop_once_searching(share):
+        if share > auto._PAPER_SHARE:
+            stop.set()
+
+    plan = solve(network, "auto", Request(effort=1e6, stop=stop, progress=stop_once_searching))
     assert plan.operative_count > solve(network, "paper").operative_count
 
 

@@ -8,7 +8,7 @@ from meshtune.planning.request import Request
 # Per chain, at an effort of 1.
 _BASE_MOVES = 400_000
 _MOVES_PER_LINK = 1_000
-# Used only to decide on the number of restarts under a time limit.
+# Under a time limit, this guess sets the number of restarts and the size of a round.
 _NOMINAL_MOVES_PER_S = 600_000
 _FEWEST_TIMED_ROUNDS = 30
 

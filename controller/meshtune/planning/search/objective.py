@@ -12,8 +12,8 @@ class Tally(Protocol):
     """An objective's running account of one chain: a NamedTuple of arrays, with these methods.
 
     The methods are compiled like kernels, with no decorator; reference.py says what they can do with arrays.
-    For each valid move the search calls `retune`
-    for every change, then `evaluate` once, then `keep` or `undo`.
+    For each valid move the search calls `retune` for every change, then `evaluate` once, then `keep` or
+    `undo`. The first move is empty, and is kept.
     """
 
     def retune(self, node: int, channel: int, on: bool) -> None:
@@ -51,7 +51,7 @@ class Objective(Protocol):
         """A finer measure, for a short last stage."""
 
     def tally(self, mesh: Mesh, chain: Chain) -> Tally:
-        """An account of `chain.sending`. Pass the small arrays that it writes through `chain.private`."""
+        """An account of `chain.sending`. Pass the small arrays that it writes through `private`."""
 
     def worth(self, plan: Plan) -> tuple[float, float]:
         """The exact measure, up to a constant, and what decides between equals."""

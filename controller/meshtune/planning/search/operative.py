@@ -8,6 +8,7 @@ import numpy as np
 from meshtune.planning.compiled import compiled
 from meshtune.planning.network import Network
 from meshtune.planning.plan import Plan
+from meshtune.planning.propagation import Floats
 from meshtune.planning.search import operative_tally
 from meshtune.planning.search.annealing import Stint, advance
 from meshtune.planning.search.chain import Chain, Mesh, private
@@ -25,7 +26,7 @@ def _advance(tally: OperativeTally, mesh: Mesh, chain: Chain, stint: Stint) -> N
 
 
 class OperativeLinks:
-    hot = 0.22
+    hot = 0.28
     cold = 0.06
     move_effort = 1.0
     advance = staticmethod(_advance)
@@ -42,7 +43,7 @@ class OperativeLinks:
         tolerance_mw = np.full(network.noise_mw.shape, np.inf)
         np.minimum.at(tolerance_mw, network.links, np.maximum(bearable_mw, network.noise_mw[network.links]))
         self._listeners = list_listeners(network, tolerance_mw)
-        self._received: tuple[bytes, np.ndarray] = (b"", np.empty(0))
+        self._received: tuple[bytes, Floats] = (b"", np.empty(0))
 
     @property
     def tie_break(self) -> "OperativeLinks":
@@ -83,6 +84,7 @@ class OperativeLinks:
             changes=private(np.zeros((2 * chain.tuned.size, 3), dtype=np.uint32)),
             doubts=private(doubts),
             in_doubt=private(np.ascontiguousarray(sending)),
+            # One spare, as the place after the list is written to before it is known to be needed.
             revalued=private(np.zeros(len(network.links) + 1, dtype=np.uint32)),
             is_revalued=private(np.zeros(len(network.links), dtype=np.bool_)),
             counts=private(np.array([0, len(on), 0, 0], dtype=np.int64)),

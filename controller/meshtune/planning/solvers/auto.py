@@ -19,6 +19,7 @@ from meshtune.planning.search.operative import OperativeLinks
 from meshtune.planning.search.schedule import Schedule
 from meshtune.planning.solvers import paper
 
+_PAPER_SHARE = 0.1  # of the progress shown
 _POLISH_SHARE = 0.05
 _GENTLE_SHARE = 0.4
 _TWO_CHAINS_FROM_MOVES = 10_000
@@ -30,19 +31,27 @@ def solve(network: Network, request: Request) -> Solution:
     if not len(network.links):
         return Solution(_without_idle(score(network, valid_assignment(network, request.running)), request))
     judge = _Judge(network, request)
-    starts = [paper.solve(network, replace(request, progress=None)).assignment]
+    starts = [paper.solve(network, _reporting(request, 0.0, _PAPER_SHARE)).assignment]
     if request.running is not None:  # first, so that it wins a tie
         starts.insert(0, valid_assignment(network, request.running))
     scoring_from = time.monotonic()
     best = floor = max(map(judge.score, starts), key=judge.worth)
     closing_s = _CLOSING_SCORES * (time.monotonic() - scoring_from) / len(starts)
-    budget = Budget(request, len(network.links), judge.objective.move_effort, started - closing_s)
+    searching = _reporting(request, _PAPER_SHARE, 1.0)
+    budget = Budget(searching, len(network.links), judge.objective.move_effort, started - closing_s)
     if not budget.stopped:
         best = max(floor, _search(judge, budget, starts[0]), key=judge.worth)
     best = _park_idle(judge, best, floor)
     if request.progress:
         request.progress(1.0)
     return Solution(best.assignment, best.link_channels)
+
+
+def _reporting(request: Request, first: float, last: float) -> Request:
+    """The request for a stage that makes this part of the whole progress."""
+    if (progress := request.progress) is None:
+        return request
+    return replace(request, progress=lambda share: progress(first + share * (last - first)))
 
 
 class _Judge:
