@@ -14,6 +14,8 @@ from meshtune_agent.radios.phy import MESH_POINT
 
 log = logging.getLogger(__name__)
 
+SCANS_FOR_MESH_ID = 5  # a scan listens for some 60 ms, and a busy peer answers later
+
 _NO_HT, _WIDTH_CODES = 0, {20: 1, 40: 2, 80: 3}  # enum nl80211_chan_width
 _HT_OPERATION_MODE = 22  # enum nl80211_meshconf_params: follows the peers, so it is state and no setting
 
@@ -25,6 +27,7 @@ class KernelMesh:
         self._radio = radio
         self._file = file
         self._system_boot = system_boot()
+        self._has_asked_peers = False
 
     async def obstacle(self, interface: Interface) -> str | None:
         memory = self._file.memory
@@ -45,8 +48,8 @@ class KernelMesh:
                     "it is in no mesh, and its mesh may be an encrypted one; start the mesh, "
                     'or for an open one set backend = "nl80211" and mesh_id'
                 )
-        if self._radio.mesh_id is None and not await self._radio.peers(interface):
-            return "its mesh ID is unknown, with no peer to learn it from; set mesh_id in the agent's config"
+        if self._radio.mesh_id is None and (self._has_asked_peers or not await self._radio.peers(interface)):
+            return "its mesh ID is unknown, and no peer has told it; set mesh_id in the agent's config"
         return None
 
     async def study(self, interface: Interface, *, listen: bool) -> MeshMemory | None:
@@ -82,9 +85,12 @@ class KernelMesh:
     async def _learn_from_peers(
         self, memory: MeshMemory, interface: Interface, channel: int, peers: set[str]
     ) -> MeshMemory:
-        heard = await self._radio.listen(interface, [channel])
-        beacons = [beacon for beacon in heard if beacon.mac in peers and beacon.mesh_id]
-        if not beacons:
+        self._has_asked_peers = True
+        for _ in range(1 if self._radio.mesh_id else SCANS_FOR_MESH_ID):
+            heard = await self._radio.listen(interface, [channel])
+            if beacons := [beacon for beacon in heard if beacon.mac in peers and beacon.mesh_id]:
+                break
+        else:
             return memory
         beacon = next((each for each in beacons if each.mesh_id == self._radio.mesh_id), beacons[0])
         if self._radio.mesh_id not in (None, beacon.mesh_id):

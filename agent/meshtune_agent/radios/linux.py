@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from meshtune_agent.config import RadioConfig
-from meshtune_agent.protocol import PARKED, RadioInfo, Setting
+from meshtune_agent.protocol import PARKED, Heard, RadioInfo, Setting
 from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.kernel_mesh import KernelMesh
 from meshtune_agent.radios.memory import MemoryFile
@@ -16,6 +16,7 @@ from meshtune_agent.radios.supplicant import SupplicantMesh
 Owner = KernelMesh | SupplicantMesh
 
 STUDY_EVERY_S = 60.0
+STUDY_AGAIN_S = 10.0  # while the mesh ID is unknown
 
 
 class LinuxRadio(Nl80211Radio):
@@ -29,12 +30,18 @@ class LinuxRadio(Nl80211Radio):
         if self.mesh_id is None and file.memory and file.memory.mesh_id:
             self.mesh_id = bytes.fromhex(file.memory.mesh_id)
 
-    async def describe(self) -> RadioInfo:
-        info = await super().describe()
-        interface = await self.interface()
+    async def _describe(self, interface: Interface) -> RadioInfo:
+        info = await super()._describe(interface)
         owner = self._owner(interface)
         obstacle = await self._obstacle(owner, interface)
         return replace(info, owner=owner.name, pinned=info.pinned or obstacle)
+
+    async def scan(self) -> list[Heard]:
+        if self.mesh_id is None:
+            interface = await self.interface()
+            with suppress(RadioError):  # a scan for noise alone is still of use
+                await self._owner(interface).study(interface, listen=True)
+        return await super().scan()
 
     async def tune(self, setting: Setting) -> None:
         setting = PARKED if setting.channel is None else setting
@@ -72,14 +79,14 @@ class LinuxRadio(Nl80211Radio):
         """Learn the mesh while it runs: by the time of a retune, the peers may have left already."""
         interface = await self.interface()
         peered = bool(await self.peers(interface))
-        if peered or self.mesh_id:
-            self._study_at_s = time.monotonic() + STUDY_EVERY_S
         listen = peered and not (self._has_listened and self.mesh_id)
         self._has_listened |= listen
         try:
             await self._remember(self._owner(interface), interface, listen=listen)
         except OSError as error:
             raise RadioError(f"{self.name}: cannot write {self._file.path}: {error.strerror}") from None
+        finally:
+            self._study_at_s = time.monotonic() + (STUDY_EVERY_S if self.mesh_id else STUDY_AGAIN_S)
 
     async def _remember(self, owner: Owner, interface: Interface, *, listen: bool) -> None:
         if memory := await owner.study(interface, listen=listen):

@@ -90,7 +90,9 @@ class Nl80211Radio:
         self._phy: tuple[int, float, Phy] | None = None  # index, when read
 
     async def describe(self) -> RadioInfo:
-        interface = await self.interface()
+        return await self._describe(await self.interface())
+
+    async def _describe(self, interface: Interface) -> RadioInfo:
         phy = await self.phy(interface)
         pinned = await self._pin(interface) or self._no_way_back(interface, phy)
         channels = phy.usable_channels(radar=self.handles_radar)
@@ -140,7 +142,7 @@ class Nl80211Radio:
         for station in self._peerings.restarted(await self._station_table(index)):
             # Dropping an entry is a restart to the peer in turn, so spare a link that works.
             if not (station.established and await self._echo.answered_by(station.mac)):
-                log.info("%s: peer %s started afresh; dropping its old station entry", self.name, station.mac)
+                log.info("%s: the peering with %s has ended; dropping its entry", self.name, station.mac)
                 self._peerings.forget(station.mac)
                 await self._undo("drop a peer", "DEL_STATION", errno.ENOENT, IFINDEX=index, MAC=station.mac)
 
@@ -197,8 +199,8 @@ class Nl80211Radio:
 
     async def peered_by_daemon(self) -> bool:
         """Whether a daemon opens the peer links. The kernel cannot do SAE: if none does, the mesh is open."""
-        joined = (await self.interface()).joined
-        return joined and not number(await self.mesh_parameters(), _AUTO_OPEN_PEER_LINKS)
+        # An interface in no mesh gives the defaults, in which the kernel opens them.
+        return not number(await self.mesh_parameters(), _AUTO_OPEN_PEER_LINKS)
 
     async def require_tunable(self, setting: Setting) -> None:
         interface = await self.interface()

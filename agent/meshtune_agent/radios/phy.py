@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from meshtune_agent.channels import WIDTHS_MHZ, Band, band_of, bonded_channels, channel_at, width_in_band
 from meshtune_agent.protocol import UsableChannel
@@ -25,11 +26,15 @@ class Phy:
     widest_mhz: dict[Band, int]  # a band that is missing here has no HT: 802.11a/b/g only
 
     def usable_channels(self, *, radar: bool) -> tuple[UsableChannel, ...]:
+        return tuple(usable for usable in self._usable if radar or not usable.radar)
+
+    @cached_property
+    def _usable(self) -> list[UsableChannel]:
         usable = []
         for channel, flags in sorted(self.flags.items()):
-            if widths := [width for width in WIDTHS_MHZ if not self.objection(channel, width, radar=radar)]:
+            if widths := [width for width in WIDTHS_MHZ if not self.objection(channel, width, radar=True)]:
                 usable.append(UsableChannel(channel, max(widths), _RADAR in flags))
-        return tuple(usable)
+        return usable
 
     def objection(self, channel: int, width_mhz: int, *, radar: bool) -> str | None:
         """Why no mesh can start there. The kernel answers every such case with a bare EINVAL."""

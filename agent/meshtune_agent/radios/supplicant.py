@@ -9,23 +9,21 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from meshtune_agent.channels import frequency_mhz
+from meshtune_agent.channels import bonded_channels, frequency_mhz
 from meshtune_agent.protocol import Setting
 from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.memory import MEMORY_VERSION, MemoryFile, MeshMemory
 from meshtune_agent.radios.nl80211 import Interface, Nl80211Radio
+from meshtune_agent.radios.phy import Phy
 
 REPLY_TIMEOUT_S = 5.0
 JOIN_TIMEOUT_S = 8.0
 _POLL_S = 0.1
 _MESH_MODE = "5"
+_FIRST_UNKNOWN_BLOCK = 165
 
-# Left to itself it takes 80 MHz wherever it can.
-_WIDTH_FIELDS = {
-    20: {"disable_ht40": 1, "max_oper_chwidth": 0},
-    40: {"disable_ht40": 0, "max_oper_chwidth": 0},
-    80: {"disable_ht40": 0, "max_oper_chwidth": 1},
-}
+# It notes these in the network block as it joins. Left there, they can fail the join on the next channel.
+_DERIVED_FIELDS = {"ht40": False, "vht": False, "vht_center_freq1": False}
 
 
 class ControlSocket:
@@ -85,6 +83,19 @@ def _parse_ssid(reply: str) -> bytes:
         return b""
 
 
+def _width_fields(channel: int, width_mhz: int, phy: Phy) -> dict[str, bool]:
+    """Left to itself it takes 80 MHz wherever it can."""
+    # With VHT, version 2.10 fails to join unless it knows the 80 MHz block and may use all of it. And it
+    # puts a 40 MHz channel in the block's lower half, wherever the primary is.
+    block = bonded_channels(channel, 80)
+    odd_block = _FIRST_UNKNOWN_BLOCK in block or any(phy.objection(part, 20, radar=True) for part in block)
+    return {
+        "disable_ht40": width_mhz == 20,
+        "max_oper_chwidth": width_mhz == 80,
+        "disable_vht": odd_block or (width_mhz == 40 and channel in block[2:]),
+    }
+
+
 class SupplicantMesh:
     name = "wpa_supplicant"
 
@@ -114,9 +125,11 @@ class SupplicantMesh:
     async def retune(self, interface: Interface, setting: Setting) -> None:
         network = await self._network()
         if setting.channel is not None:  # first, so that a refusal leaves the mesh running
-            fields = _WIDTH_FIELDS[setting.width_mhz] | {"frequency": frequency_mhz(setting.channel)}
-            for key, value in fields.items():
-                await self.control.order(f"SET_NETWORK {network.number} {key} {value}")
+            await self.control.order(
+                f"SET_NETWORK {network.number} frequency {frequency_mhz(setting.channel)}"
+            )
+            widths = _width_fields(setting.channel, setting.width_mhz, await self._radio.phy(interface))
+            await self._set(network, _DERIVED_FIELDS | widths)
         await self.control.order(f"MESH_GROUP_REMOVE {interface.name}")
         if setting.channel is None:
             return
@@ -130,7 +143,13 @@ class SupplicantMesh:
     async def persist(self) -> None:
         """Its config file is rewritten only where the operator has allowed that."""
         if await self.control.ask("GET update_config") == "1":
+            await self._set(await self._network(), _DERIVED_FIELDS)
             await self.control.order("SAVE_CONFIG")
+
+    async def _set(self, network: Network, fields: dict[str, bool]) -> None:
+        """Some builds lack a field. Reading back shows whether it was needed."""
+        for key, value in fields.items():
+            await self.control.ask(f"SET_NETWORK {network.number} {key} {value:d}")
 
     async def _joined(self, setting: Setting) -> None:
         try:
