@@ -5,7 +5,7 @@ python -m benchmarks.ns3 [saturated] [gateway] [spread-out] [--seeds 20] [--firs
 
 import argparse
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -55,14 +55,16 @@ def saturated(seeds: range) -> None:
 
 
 def gateway(seeds: range) -> None:
-    _heading("Gateway traffic", "Planned routes", "OLSR")
+    routings = {
+        "Planned routes": partial(gateway_mbps, olsr=False),
+        "OLSR": partial(gateway_mbps, olsr=True),
+        "OLSR, any peer": partial(gateway_mbps, olsr=True, any_peer=True),
+    }
+    _heading("Gateway traffic", *routings)
     for planner in PLANNERS:
         plans = {seed: plan_for(planner, seed, 3, 12) for seed in seeds}
-        rates_mbps = [
-            [gateway_mbps(Simulator(plan.network, seed), plan, olsr=olsr) for seed, plan in plans.items()]
-            for olsr in (False, True)
-        ]
-        _row(planner, *(f"{np.mean(rates):.2f}" for rates in rates_mbps))
+        runs = [(Simulator(plan.network, seed), plan) for seed, plan in plans.items()]
+        _row(planner, *(f"{np.mean([rate(*run) for run in runs]):.2f}" for rate in routings.values()))
 
 
 def spread_out(seeds: range) -> None:

@@ -46,12 +46,15 @@ class Simulator:
         air, flows = self._describe(routes)
         return float(_run("in-step", air, _WINDOW_FRAMES, frames, flows)[0])
 
-    def olsr_next_hops(self, assignment: Assignment) -> dict[tuple[int, int], Hop]:
-        """By router and destination, the hop that OLSR takes if linked routers peer on all they share."""
+    def olsr_next_hops(self, assignment: Assignment, *, any_peer: bool = False) -> dict[tuple[int, int], Hop]:
+        """By router and destination, the hop that OLSR takes.
+
+        Linked routers peer on every channel that they share. With `any_peer`, so do all that hear each other.
+        """
         radios = [(node, channel) for node, tuned in enumerate(assignment) for channel in tuned if channel]
         links, linked = self.network.links, np.zeros((len(assignment), len(assignment)), dtype=np.bool_)
         linked[links, links[:, ::-1]] = True
-        answer = _run("olsr", self._air(radios, audible=linked), _OLSR_SETTLING_S)
+        answer = _run("olsr", self._air(radios, audible=linked | any_peer), _OLSR_SETTLING_S)
         routes = np.array(answer, dtype=np.int64).reshape(-1, 3).tolist()
         return {(router, destination): (router, *radios[radio]) for router, destination, radio in routes}
 

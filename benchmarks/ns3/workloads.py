@@ -22,12 +22,12 @@ def saturated_mbps(simulator: Simulator, plan: Plan, *, olsr: bool) -> Floats:
     return simulator.saturate(hops, _SATURATED_S).reshape(-1, 2).sum(axis=1)
 
 
-def gateway_mbps(simulator: Simulator, plan: Plan, *, olsr: bool) -> float:
+def gateway_mbps(simulator: Simulator, plan: Plan, *, olsr: bool, any_peer: bool = False) -> float:
     """The goodput that every router can have at once from its nearest gateway, and as much again to it."""
     paths = list(_gateway_paths(plan))
     paths += [path[::-1] for path in paths]
     if olsr:
-        next_hops = simulator.olsr_next_hops(plan.assignment)
+        next_hops = simulator.olsr_next_hops(plan.assignment, any_peer=any_peer)
         routes = [_follow(next_hops, path[0], path[-1]) for path in paths]
     else:
         planned = _planned_hops(plan)
