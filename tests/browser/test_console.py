@@ -105,6 +105,17 @@ def test_the_maps_show_both_plans_and_open_what_is_clicked(visit, served):
     expect(page.locator("#page")).to_contain_text("Who interferes most")
 
 
+def test_a_mesh_too_spread_out_to_see_opens_as_a_schematic(visit):
+    world = small_world()
+    for router, east_m in zip(world.routers.values(), [0, 10, 20, 30, 30_000], strict=True):
+        router.config = replace(router.config, position=(east_m, 0.0))
+    with Served(proposed(world)) as served:
+        switch = visit(served.url).get_by_role("button", name="Schematic")
+        expect(switch).to_have_attribute("aria-pressed", "true")
+        switch.click()
+        expect(switch).to_have_attribute("aria-pressed", "false")
+
+
 def test_pause_resume_and_roll_back(visit, served):
     started, page = served.world.read_back(), visit(served.url)
     press(page, "Pause")
@@ -201,7 +212,7 @@ def test_a_thousand_routers_make_a_short_page_that_can_be_searched(visit, served
     mesh["nodes"] = [node | {"id": f"n{at:03}", "x": at % 40 * 50, "y": at // 40 * 50} for at in range(1000)]
     mesh["links"] = [link | {"a": f"n{at:03}", "b": f"n{at + 40:03}"} for at in range(960)]
     page = visit("about:blank")
-    page.route("**/api/v1/mesh", lambda route: route.fulfill(json=mesh))
+    page.route("**/api/v1/mesh?*", lambda route: route.fulfill(json=mesh))
     page.goto(f"{served.url}/#routers")
     expect(page.locator("#page tbody tr")).to_have_count(50)
     page.get_by_role("searchbox").fill("N987")

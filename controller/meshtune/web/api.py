@@ -25,9 +25,9 @@ def readings(view: View) -> APIRouter:
         return await view.status()
 
     @routes.get("/mesh", response_model=schema.Mesh)
-    async def mesh() -> Response:
+    async def mesh(layout: schema.LayoutName = "positions") -> Response:
         """Every router and link, on the running channels."""
-        return _json(await view.mesh_json())
+        return _json(await view.mesh_json(layout))
 
     @routes.get("/links/{a}/{b}", responses=_MISSING)
     async def link(a: str, b: str) -> schema.LinkDetail:

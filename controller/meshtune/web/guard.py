@@ -9,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from meshtune.web.address import literal_ip
 
+MAX_HEADER_BYTES = 32 * 1024
 MAX_BODY_BYTES = 1024  # no request needs one
 
 _ON_EVERY_RESPONSE = {
@@ -40,6 +41,8 @@ class Guard:
         await (refusal or self._app)(scope, receive, send_with_headers)
 
     def _refusal(self, path: str, headers: Headers) -> JSONResponse | None:
+        if len(path) + sum(len(name) + len(value) for name, value in headers.raw) > MAX_HEADER_BYTES:
+            return _error(431, f"a request's headers may take {MAX_HEADER_BYTES} bytes")
         if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
             reason = f"a request's body must have a stated length of at most {MAX_BODY_BYTES} bytes"
             return _error(413, reason, {"Connection": "close"})

@@ -8,7 +8,7 @@ from typing import Any
 from meshtune.daemon.proposals import Proposal
 from meshtune.daemon.snapshot import Snapshot
 from meshtune.errors import OperationError
-from meshtune.formats.layout import channel_colours, node_positions
+from meshtune.formats.layout import channel_colours, node_positions, schematic_positions
 from meshtune.formats.plan_document import plan_document
 from meshtune.formats.site_export import site_document
 from meshtune.planning.network import Network
@@ -53,21 +53,24 @@ def draw_picture(
 class Layout:
     """Laying out is the slowest part of a map, and needed only when routers or links have changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: schema.LayoutName) -> None:
+        self.name = name
         self._outline: object = None
         self._points: list[list[float]] = []
 
     def points(self, network: Network) -> list[list[float]]:
         outline = [(node.id, node.position) for node in network.nodes], network.links.tolist()
         if outline != self._outline:
-            self._points = node_positions(network).round(2).tolist()
+            place = node_positions if self.name == "positions" else schematic_positions
+            self._points = place(network).round(2).tolist()
             self._outline = outline
         return self._points
 
 
-def mesh_document(picture: Picture, layout: Layout) -> schema.Mesh:
+def mesh_json(layout: Layout, picture: Picture) -> str:
     network = picture.plan.network
     return schema.Mesh(
+        layout=layout.name,
         measured_at=picture.measured_at,
         sinr_threshold_db=network.sinr_threshold_db,
         channels=[
@@ -80,7 +83,7 @@ def mesh_document(picture: Picture, layout: Layout) -> schema.Mesh:
             for node, (x, y) in zip(network.nodes, layout.points(network), strict=True)
         ],
         links=picture.links,
-    )
+    ).model_dump_json()
 
 
 def proposal_document(proposal: Proposal, probation_s: float) -> schema.Proposal:

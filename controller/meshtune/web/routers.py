@@ -35,7 +35,7 @@ def describe_routers(mesh: Mesh, muted: set[str], now_s: float, now: float) -> d
             )
         elif node not in online:
             yield "offline", "It has stopped reporting. Its radios are shown as last reported."
-        elif node not in linked and len(members) > 1:
+        elif node not in linked and node not in gateways and len(members) > 1:
             yield "no-link", "It has no link to another router."
         yield from _own_warnings(member, usual_country)
         yield from restrictions[node]

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 UnixTime = Annotated[float, Field(description="Seconds since 1970, on the controller's clock.")]
 Channel = Annotated[int | None, Field(description="Null for a parked radio, or a link that has no channel.")]
+LayoutName = Literal["positions", "links"]
 Activity = Literal["waiting", "measuring", "planning", "no-plan", "proposed", "rolling-out", "steady"]
 
 
@@ -70,7 +71,7 @@ class Node(BaseModel):
 class MappedNode(Node):
     x: float = Field(description="Metres east.")
     y: float = Field(description="Metres north.")
-    surveyed: bool = Field(description="False if the router gave no position, and was placed by its links.")
+    surveyed: bool = Field(description="False if it gives no position, and is placed by its links.")
 
 
 class ChannelColour(BaseModel):
@@ -79,6 +80,7 @@ class ChannelColour(BaseModel):
 
 
 class Mesh(BaseModel):
+    layout: LayoutName = Field(description="By links, x and y are schematic for every router.")
     measured_at: UnixTime
     sinr_threshold_db: float
     channels: list[ChannelColour]

@@ -13,9 +13,9 @@ from fastapi import FastAPI
 
 from meshtune.errors import OperationError
 from meshtune.web.address import Address
+from meshtune.web.guard import MAX_HEADER_BYTES
 
 MAX_CONNECTIONS = 200
-MAX_HEADER_BYTES = 32 * 1024
 
 
 class AddressInUseError(OperationError):

@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Callable
 from functools import partial
+from typing import get_args
 
 from meshtune import __version__
 from meshtune.daemon.controller import Controller
@@ -19,7 +20,7 @@ from meshtune.web.picture import (
     Picture,
     draw_picture,
     list_moves,
-    mesh_document,
+    mesh_json,
     network_graph,
     proposal_document,
     site_json,
@@ -44,8 +45,10 @@ class View:
         self._site = Rationed(self._prepare_site, clock)
         self._rollout = Rationed(self._prepare_rollout, clock)
         self._series = OncePer(mesh_metrics)
-        layout = Layout()
-        self._mesh = OncePer[Picture, str](lambda picture: mesh_document(picture, layout).model_dump_json())
+        self._maps = {
+            name: OncePer[Picture, str](partial(mesh_json, Layout(name)))
+            for name in get_args(schema.LayoutName)
+        }
         self._graph = OncePer[Picture, str](
             lambda picture: json.dumps(network_graph(picture, controller.config.mesh, __version__))
         )
@@ -92,8 +95,8 @@ class View:
                 return document.model_copy(update={"waiting_for": waiting_for})
         return None
 
-    async def mesh_json(self) -> str:
-        return await self._mesh.of(await self._picture.get())
+    async def mesh_json(self, layout: schema.LayoutName) -> str:
+        return await self._maps[layout].of(await self._picture.get())
 
     async def graph_json(self) -> str:
         return await self._graph.of(await self._picture.get())

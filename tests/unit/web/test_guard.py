@@ -77,6 +77,10 @@ def test_only_the_consoles_own_files_are_served(tokenless, path):
     assert tokenless.http.get(path).status_code == 404
 
 
+def test_oversized_headers_are_refused(tokenless):
+    assert tokenless.http.get("/health", headers={"Cookie": "x" * 33_000}).status_code in (400, 431)
+
+
 @pytest.mark.parametrize("body", [b"x" * 1025, iter([b"x"])])
 def test_a_large_or_unbounded_body_is_refused_unread(tokenless, body):
     assert tokenless.http.post("/api/v1/pause", content=body).status_code == 413

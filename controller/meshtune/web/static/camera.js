@@ -3,6 +3,7 @@
 const MARGIN_PX = 44;
 const LEAST_SPAN_M = 20;
 const STRAY_SPANS = 4;
+const SPRAWLING_LINKS = 200;
 const [LEAST_SCALE, MOST_SCALE] = [1e-6, 200];
 
 export class Camera {
@@ -49,6 +50,23 @@ export class Camera {
       ),
     );
   }
+}
+
+export function usualLinkM({ nodes, links }) {
+  const places = new Map(nodes.map((node) => [node.id, node]));
+  const lengths = links
+    .map((link) => [places.get(link.a), places.get(link.b)])
+    .map(([a, b]) => Math.hypot(a.x - b.x, a.y - b.y))
+    .filter((metres) => metres > 0)
+    .sort((a, b) => a - b);
+  return lengths[lengths.length >> 1] ?? LEAST_SPAN_M;
+}
+
+// Small clusters all over a city: drawn to scale, none of their links could be seen.
+export function isSprawling(mesh) {
+  if (!mesh.links.length || !mesh.nodes.some((node) => node.surveyed)) return false;
+  const spansM = ["x", "y"].map((axis) => extent(mesh.nodes.map((node) => node[axis]))).map(([a, b]) => b - a);
+  return Math.max(...spansM) > SPRAWLING_LINKS * usualLinkM(mesh);
 }
 
 const clamp = (scale) => Math.min(Math.max(scale, LEAST_SCALE), MOST_SCALE);

@@ -34,6 +34,10 @@ const ADJUSTMENTS = {
   channel: (number) => (state.channel = state.channel === Number(number) ? null : Number(number)),
   wave: (key, pressed) => state.openWaves.set(key, pressed.getAttribute("aria-expanded") === "false"),
   dismiss: () => (state.refusal = null),
+  schematic() {
+    state.layout = state.mesh.layout === "links" ? "positions" : "links";
+    pollNow();
+  },
   more(list) {
     state.rows.set(list, rowsOf(list) + MORE_ROWS);
     pollNow();

@@ -19,6 +19,7 @@ const camera = new Camera();
 const figures = { running: byId("running"), proposed: byId("proposed") };
 const scenes = {};
 let drawingSoon = false;
+let laidOutBy = null;
 
 for (const [name, figure] of Object.entries(figures)) {
   steer(figure.querySelector("canvas"), camera, { find: (...where) => find(scenes[name], ...where), redraw });
@@ -38,13 +39,19 @@ export function showMap() {
   show(byId("as-of"), `As of ${timeOfDay(mesh.measured_at)}`);
   showChannels([...mesh.links, ...(proposal?.links ?? [])]);
 
+  const [surveyed, schematic] = [mesh.nodes.some((node) => node.surveyed), mesh.layout === "links"];
+  byId("schematic").hidden = !surveyed;
+  byId("schematic").setAttribute("aria-pressed", schematic);
+  if (mesh.layout !== laidOutBy) camera.fitting = true;
+  laidOutBy = mesh.layout;
+
   const steps = rollout?.active ? (rollout.waves[rollout.wave - 1] ?? []) : [];
   scenes.running = {
     nodes,
     colours,
     links: mesh.links,
-    usualLinkM: usualLinkM(),
-    toScale: mesh.nodes.some((node) => node.surveyed),
+    usualLinkM: state.usualLinkM,
+    toScale: surveyed && !schematic,
     moving: new Set(steps.filter(isUnderWay).flatMap((step) => step.routers)),
     selected: route.names,
     interferers: link && isLink(link, route.names) ? link.interferers : [],
@@ -68,7 +75,7 @@ export function fit() {
 export function reveal(names) {
   const places = names.map((name) => state.nodes.get(name)).filter(Boolean);
   aim();
-  const readable = READABLE_LINK_PX / usualLinkM();
+  const readable = READABLE_LINK_PX / state.usualLinkM;
   if (!places.length || (camera.scale >= readable / 3 && places.every((place) => camera.sees(place)))) return;
   const wanted = Math.max(camera.scale, readable);
   camera.frame(places);
@@ -88,15 +95,6 @@ function showChannels(links) {
     });
   const chips = [...state.colours.keys()].filter((number) => used.has(number)).map(chip);
   show(byId("channels"), chips.length > 0 && h("span", { class: "muted" }, "Channel"), chips);
-}
-
-function usualLinkM() {
-  const lengths = state.mesh.links
-    .map((link) => [state.nodes.get(link.a), state.nodes.get(link.b)])
-    .map(([a, b]) => Math.hypot(a.x - b.x, a.y - b.y))
-    .filter((metres) => metres > 0)
-    .sort((a, b) => a - b);
-  return lengths[lengths.length >> 1] ?? 25;
 }
 
 function aim() {

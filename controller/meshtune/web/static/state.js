@@ -1,6 +1,7 @@
 // What the page knows, and keeping it fresh. The small status says which larger documents have changed.
 
 import { get, getIfAny } from "./api.js";
+import { isSprawling, usualLinkM } from "./camera.js";
 
 const ROWS_AT_FIRST = 50;
 const MOST_EVENTS = 10_000;
@@ -15,10 +16,12 @@ export const state = {
   link: null,
   nodes: new Map(),
   colours: new Map(),
+  usualLinkM: null,
   lost: null, // why the controller cannot be asked
   // From the operator
   route: { page: "plan", names: [] },
   showing: null,
+  layout: null, // until chosen, by the operator or to suit the mesh
   channel: null,
   search: "",
   rows: new Map(), // for each long list, how much of it to show
@@ -42,17 +45,23 @@ export async function refresh() {
   const status = await get("status");
   const { page, names } = state.route;
   const { proposal: proposed, rollout: latest, measured_at: measuredAt } = status;
+  const layout = state.layout ?? "positions";
   const eventCount = Math.min(rowsOf("history") + 1, MOST_EVENTS);
   const linkPath = page === "link" ? `links/${names.map(encodeURIComponent).join("/")}` : null;
   const [mesh, proposal, rollout, history, link] = await Promise.all([
-    keep("mesh", measuredAt, () => get("mesh")),
+    keep("mesh", [measuredAt, layout], () => get(`mesh?layout=${layout}`)),
     proposed && keep("proposal", [proposed.id, proposed.made_at], () => getIfAny("proposal")),
     // The steps can lag behind the status, so they are asked for until the two agree.
     latest && keep("rollout", isFinal(state.rollout, latest) ? latest : status.now, () => getIfAny("rollout")),
     keep("history", [status.last_event, eventCount], () => get(`history?limit=${eventCount}`)),
     linkPath && keep("link", [measuredAt, linkPath], () => getIfAny(linkPath)),
   ]);
+  if (state.layout === null && isSprawling(mesh)) {
+    state.layout = "links";
+    return refresh();
+  }
   if (mesh !== state.mesh) {
+    state.usualLinkM = usualLinkM(mesh);
     state.nodes = new Map(mesh.nodes.map((node) => [node.id, node]));
     state.colours = new Map(mesh.channels.map(({ channel, colour }) => [channel, colour]));
   }
