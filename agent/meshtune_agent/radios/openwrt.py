@@ -54,7 +54,7 @@ class OpenWrtRadio:
 
     async def describe(self) -> RadioInfo:
         note = uci.read_note(self.name)
-        on_trial = note is not None and note.way_back is not None
+        on_trial = bool(note and note.ways_back)
         try:
             info = await self._kernel.describe()
         except RadioError:
@@ -91,22 +91,22 @@ class OpenWrtRadio:
 
     async def tune(self, setting: Setting) -> None:
         note = uci.read_note(self.name)
-        way_back = note.way_back if note else None
+        ways_back = note.ways_back if note else ()
         now = await self._setting()
-        if setting == now and (way_back is None or setting == self._reached):
+        if setting == now and (not ways_back or setting == self._reached):
             return
         self._reached = None
         self._looked_at_s = -math.inf
         placement = await self._placement()
         # Nothing but the loss of encryption may bar the way back.
-        if note is None or setting != way_back:
+        if note is None or setting not in ways_back:
             note = await self._begin_trial(placement, note, setting)
         if setting == PARKED and now is not None and not note.staged:
             await self._kernel.leave()
         else:
             await self._reload(placement, note, setting, on_air=now not in (None, PARKED))
         self._reached = setting
-        if setting == note.way_back:
+        if setting == note.ways_back[0]:
             self._end_trial()
 
     async def persist(self) -> None:
@@ -128,7 +128,7 @@ class OpenWrtRadio:
             device=placement.device_name,
             section=placement.interface.section,
             mac=interface.mac,
-            way_back=(earlier and earlier.way_back) or interface.setting,
+            ways_back=tuple(dict.fromkeys((*(earlier.ways_back if earlier else ()), interface.setting))),
             staged=earlier.staged if earlier else {},
         )
         uci.write_note(self.name, note)
@@ -136,7 +136,7 @@ class OpenWrtRadio:
 
     def _end_trial(self) -> uci.Note | None:
         if note := uci.read_note(self.name):
-            note = replace(note, way_back=None)
+            note = replace(note, ways_back=())
             uci.write_note(self.name, note)
         return note
 

@@ -29,7 +29,7 @@ class Note:
     device: str
     section: str
     mac: str
-    way_back: Setting | None = None  # set while a change is on trial
+    ways_back: tuple[Setting, ...] = ()  # each setting left since the last persist(), oldest first
     staged: dict[str, str] = field(default_factory=dict)
 
     @property

@@ -18,7 +18,7 @@ def enrol(
     ] = None,
     gateway: Annotated[bool, typer.Option("--gateway", help="It reaches the broker without Wi-Fi.")] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where its files go.", show_default="./NODE")
+        Path | None, typer.Option(metavar="DIR", help="Where its files go, if not in ./NODE.")
     ] = None,
     replace: Annotated[bool, typer.Option("--replace", help="End its login, and issue a new one.")] = False,
     revoke: Annotated[bool, typer.Option("--revoke", help="End its login.")] = False,
@@ -28,7 +28,9 @@ def enrol(
     ] = None,
     mesh: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The mesh's name, the first time.", show_default="default"),
+        typer.Option(
+            metavar="NAME", help="The mesh's name, the first time, if not 'default'.", show_default=False
+        ),
     ] = None,
     config_dir: Annotated[Path, typer.Option(metavar="DIR", help="Where the keys are kept.")] = CONFIG_DIR,
 ) -> None:

@@ -192,6 +192,15 @@ async def test_a_restarted_agent_brings_back_a_radio_that_its_change_took_down(r
     assert (router.setting("phy0-mesh0"), router.staged, router.flash_writes) == (HOME, [], 0)
 
 
+async def test_the_way_back_may_lead_to_a_setting_that_was_never_saved(router, radio):
+    await radio.tune(Setting(44))  # as when a lost router visits a neighbour, and stays
+    router.fatal_channel = 149
+    with pytest.raises(RadioError, match="did not come up"):
+        await radio.tune(AWAY)
+    await radio.tune(Setting(44))
+    assert router.setting() == Setting(44)
+
+
 async def test_a_narrower_width_than_asked_is_an_error(router, radio, monkeypatch):
     monkeypatch.setattr(openwrt, "SETTLE_S", 0.1)
     router.widest_mhz = 40
