@@ -34,8 +34,9 @@ async def attempt(*command: str) -> Outcome:
         raise RadioError(f"`{' '.join(command)}` did not finish in {TIMEOUT_S:g} s; see logread") from None
     finally:
         if process.returncode is None:
-            with contextlib.suppress(ProcessLookupError):
+            with contextlib.suppress(ProcessLookupError, TimeoutError):
                 process.kill()
+                await asyncio.wait_for(process.wait(), 1)  # its children may hold the pipes open
 
 
 async def run(*command: str) -> str:
