@@ -19,7 +19,7 @@ from meshtune.planning.request import Objective
 # Each renaming is checked by scoring the whole mesh, so a larger mesh gets fewer tries.
 _MOST_TRIES = 200
 _FEWEST_TRIES = 2
-_PAIRS_SCORED = 40_000_000
+_PAIRS_SCORED = {"operative": 40_000_000, "capacity": 4_000_000}
 
 
 def relabel(
@@ -35,7 +35,7 @@ def relabel(
         return best
     names = _Names(network, running)
     least_value = None
-    tries = np.clip(_PAIRS_SCORED // len(network.nodes) ** 2, _FEWEST_TRIES, _MOST_TRIES)
+    tries = np.clip(_PAIRS_SCORED[objective] // len(network.nodes) ** 2, _FEWEST_TRIES, _MOST_TRIES)
     for part in _parts(names.sets):
         improved = True
         while improved:
