@@ -139,6 +139,8 @@ def _conflict_message(sets: ChannelSets, links: list[int]) -> str:
         return separator.join(words)
 
     def numbers(channels: int) -> str:
+        if channels.bit_count() == len(network.channels) > 1:
+            return "any channel"
         return listed((network.channels[index] for index in members(channels)), "/") or "no channel"
 
     def describe(node: int) -> str:

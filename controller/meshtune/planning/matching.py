@@ -48,11 +48,12 @@ def _fit_node(
     # Keep every radio that can stay and hand out the rest in order. If that is allowed, nothing moves fewer.
     left, moving = list(places), []
     for index in free:
-        if before[index] in left:
+        if before[index] is not None and before[index] in left:
             left.remove(before[index])
             tuned[index] = before[index]
         else:
             moving.append(index)
+    moving.sort(key=lambda index: before[index] is None)  # parked radios are woken last
     for index, place in zip(moving, left, strict=True):
         tuned[index] = place
     if all(radios[index].allows(tuned[index]) for index in free):

@@ -62,7 +62,7 @@ def test_a_conflict_names_its_links_and_radios_and_no_others():
         valid_assignment(network)
     assert str(refusal.value) == (
         "links a - b, b - c cannot all have a channel: "
-        "a has radio0 pinned to 36; c has radio0 pinned to 40; b has radio0 for 36/40/44"
+        "a has radio0 pinned to 36; c has radio0 pinned to 40; b has radio0 for any channel"
     )
 
 

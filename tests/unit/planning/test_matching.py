@@ -29,6 +29,10 @@ def test_fits_what_can_be_fitted_with_the_fewest_moves(seed):
     assert radios_moved(fitted, running) == min(radios_moved((way,), running) for way in ways)
 
 
+def test_the_first_radios_are_used_first():
+    assert fit_radios(mesh_of([[None] * 3], []), np.array([[False, True, False]])) == ((40, None, None),)
+
+
 def test_a_radio_gives_way_to_a_channel_that_only_it_can_take():
     network = mesh_of([[None, {36}]], [])
     assert fit_radios(network, np.array([[True, True, False]]), ((36, None),)) == ((40, 36),)
