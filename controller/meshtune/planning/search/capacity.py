@@ -28,7 +28,6 @@ def _advance(tally: CapacityTally, mesh: Mesh, chain: Chain, stint: Stint) -> No
 
 class FairCapacity:
     cold = 0.015
-    move_effort = 2.0
     neglects_far_nodes = False
     advance = staticmethod(_advance)
 
@@ -36,6 +35,8 @@ class FairCapacity:
         self._network = network
         self._tables = lay_out_tables(network)
         self._lifting = False
+        # A move takes longer the more links each sender disturbs.
+        self.move_effort = max(2.0, len(self._tables.victims) / len(network.bands) / len(network.nodes) / 25)
         self._tiny = len(network.links) < _TINY_LINKS
         self.hot, self.polish_share = (1.5, 0.05) if self._tiny else (0.25, 0.4)
         alone_mbps = self._tables.solo_mbps.max(axis=(0, 2))
