@@ -12,6 +12,7 @@ from meshtune.planning.plan import score
 from meshtune.planning.propagation import Propagation
 from meshtune.planning.request import Request
 from meshtune.planning.scenarios import scenario
+from meshtune.planning.search import schedule
 from meshtune.planning.solve import solve
 from meshtune.planning.solvers import auto
 from tests.unit.planning.small_meshes import mesh_of, plannable_mesh, random_running, seeds, valid_assignments
@@ -70,6 +71,15 @@ def test_the_plan_depends_on_the_seed_and_not_on_the_threads(monkeypatch):
     monkeypatch.setattr(auto, "ThreadPoolExecutor", OneAfterTheOther)
     assert solve(network, "auto", request).assignment == first
     assert solve(network, "auto", replace(request, seed=4)).assignment != first
+
+
+def test_reheating_regions_improves_on_a_hasty_cooling(monkeypatch):
+    monkeypatch.setattr(schedule, "_COOLING_MOVES_PER_LINK", 5)
+    monkeypatch.setattr(schedule, "_LEAST_COOLING_SHARE", 0)
+    network, request = scenario(708, nodes=100), Request(effort=0.3)
+    reheated = solve(network, "auto", request).operative_count
+    monkeypatch.setattr(schedule.Chains, "reheat", lambda *_: None)
+    assert reheated > solve(network, "auto", request).operative_count
 
 
 def test_a_heavy_link_is_served_first():

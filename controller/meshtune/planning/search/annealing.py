@@ -4,18 +4,20 @@ import math
 from typing import NamedTuple
 
 from meshtune.planning.compiled import kernel
-from meshtune.planning.search.chain import BEST, KEPT, Chain, Mesh
+from meshtune.planning.search.chain import BEST, KEPT, Chain, Mesh, Tuning, Unsigned, set_radio
 from meshtune.planning.search.chance import below, uniform
 from meshtune.planning.search.moves import propose
 from meshtune.planning.search.objective import Tally
 
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 _MOVES_AT_A_LINK = 4  # in a row, while its surroundings are in the processor's cache
 
 
 class Stint(NamedTuple):
     """Some milliseconds of work for one chain."""
 
+    start: Tuning  # a valid plan, which the chain first jumps to
+    links: Unsigned  # where moves begin; their repairs may spread further
     moves: int
     first_temperature: float
     last_temperature: float
@@ -23,18 +25,27 @@ class Stint(NamedTuple):
 
 @kernel
 def advance(tally: Tally, mesh: Mesh, chain: Chain, stint: Stint) -> None:
-    _settle(tally, mesh, chain, -math.inf)  # an empty move, with which a fresh tally takes stock
+    _jump(chain, stint.start)
+    _settle(tally, mesh, chain, -math.inf)  # even if empty, so that a fresh tally takes stock
     temperature = stint.first_temperature
     cooling = (stint.last_temperature / temperature) ** (1 / max(stint.moves, 1))
     link = 0
     for move in range(stint.moves):
         if move % _MOVES_AT_A_LINK == 0:
-            link = below(chain.random, len(mesh.ends))
+            link = stint.links[below(chain.random, len(stint.links))]
         temperature *= cooling
         if propose(mesh, chain, tally, link):
             _settle(tally, mesh, chain, temperature * math.log(uniform(chain.random)))  # the Metropolis rule
         else:
             _take_back(chain)
+
+
+@kernel
+def _jump(chain: Chain, target: Tuning) -> None:
+    for node in range(len(target)):
+        for radio in range(target.shape[1]):
+            if target[node, radio] != chain.tuned[node, radio]:
+                set_radio(chain, node, radio, target[node, radio])
 
 
 @kernel
@@ -73,7 +84,7 @@ def _keep(chain: Chain, gain: float) -> None:
         chain.kept[node, radio] = chain.tuned[node, radio]
     chain.moved_count[0] = 0
     chain.value[KEPT] += gain
-    if chain.value[KEPT] > chain.value[BEST] + _ROUNDING:
+    if chain.value[KEPT] > chain.value[BEST] + ROUNDING:
         chain.value[BEST] = chain.value[KEPT]
         for node in range(len(chain.kept)):
             for radio in range(chain.kept.shape[1]):

@@ -9,10 +9,11 @@ from meshtune.planning.search.objective import Tally
 
 # A draw from 0 to 1 picks the kind of move. Below each mark in turn: two radios trade channels, the link goes
 # to a running channel (if moves cost), or it joins one of the peer's. Above the last it tries a quiet one.
-_TRADE, _GO_HOME, _JOIN = 0.03, 0.15, 0.4
-_MOST_CHANNELS_SAMPLED = 6
-_FOLLOWING_SHARE = 0.5
-_RADIOS_ALWAYS_MENDED = 6
+_TRADE, _GO_HOME, _JOIN = 0.03, 0.15, 0.35
+_MOST_CHANNELS_SAMPLED = 2  # few, as the links that are given up do best together on a crowded channel
+_FOLLOWING_SHARE = 0.9
+_LEAVING_APPEAL = 0.3
+_RADIOS_ALWAYS_MENDED = 8
 
 
 @kernel
@@ -58,7 +59,7 @@ def _trade(mesh: Mesh, chain: Chain, node: int, radio: int) -> None:
 
 @kernel
 def _quiet_channel(mesh: Mesh, chain: Chain, tally: Tally, link: int) -> int:
-    """The least crowded of a few that both ends can use."""
+    """The less crowded of one or two that both ends can use."""
     a, b = mesh.ends[link, 0], mesh.ends[link, 1]
     quietest, least = mesh.parked, math.inf
     for _ in range(1 + below(chain.random, _MOST_CHANNELS_SAMPLED)):
@@ -78,7 +79,7 @@ def _take(mesh: Mesh, chain: Chain, node: int, channel: int, leaving: int) -> bo
     for radio in range(mesh.radio_count[node]):
         now = chain.tuned[node, radio]
         if now == chain.kept[node, radio] and mesh.allowed[node, radio, channel]:
-            appeal = uniform(chain.random) + 0.75 * (now == leaving)
+            appeal = uniform(chain.random) + _LEAVING_APPEAL * (now == leaving)
             if appeal > highest:
                 chosen, highest = radio, appeal
     if chosen >= 0:

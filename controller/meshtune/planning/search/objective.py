@@ -13,7 +13,7 @@ class Tally(Protocol):
 
     The methods are compiled like kernels, with no decorator; reference.py says what they can do with arrays.
     For each valid move the search calls `retune` for every change, then `evaluate` once, then `keep` or
-    `undo`. The first move is empty, and is kept.
+    `undo`. The first move may be empty, and is kept.
     """
 
     def retune(self, node: int, channel: int, on: bool) -> None:

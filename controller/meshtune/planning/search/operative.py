@@ -26,8 +26,8 @@ def _advance(tally: OperativeTally, mesh: Mesh, chain: Chain, stint: Stint) -> N
 
 
 class OperativeLinks:
-    hot = 0.28
-    cold = 0.06
+    hot = 0.22
+    cold = 0.05
     move_effort = 1.0
     advance = staticmethod(_advance)
 

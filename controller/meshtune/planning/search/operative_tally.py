@@ -14,7 +14,7 @@ from meshtune.planning.search.listeners import Listeners
 
 FLOOR_SINR = 1e-6  # relative to the threshold: links below this are all equally badly off
 
-_FIRST_REACH, _REACH_GROWTH = 20, 5  # listeners
+_FIRST_REACH, _REACH_GROWTH = 32, 4  # listeners
 
 RECEIVED, LOW, HIGH = range(3)
 _KEPT, _TRIED = range(2)

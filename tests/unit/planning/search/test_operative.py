@@ -18,7 +18,7 @@ from tests.unit.planning.small_meshes import plannable_mesh, random_running, see
 def wander(network, objective, *, moves=3000, running=None, move_cost=0.0, run=None):
     mesh, start = lay_out(network, running, move_cost), as_tuning(network, valid_assignment(network))
     chain = start_chain(mesh, start, 1)
-    stint = Stint(moves, 2.0, 0.3)
+    stint = Stint(start, np.arange(len(network.links), dtype=np.uint32), moves, 2.0, 0.3)
     (run or objective.advance)(objective.tally(mesh, chain), mesh, chain, stint)
     return chain
 
