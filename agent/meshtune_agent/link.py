@@ -12,6 +12,7 @@ import aiomqtt
 
 from meshtune_agent.broker import KEEPALIVE_S, BrokerConfig
 from meshtune_agent.config_file import ConfigError
+from meshtune_agent.service import run_together
 
 log = logging.getLogger(__name__)
 
@@ -65,10 +66,11 @@ class BrokerLink:
             began_s = clock()
             try:
                 await self._session()
-            except* (aiomqtt.MqttError, OSError, ConfigError) as errors:
+                continue
+            except (aiomqtt.MqttError, OSError, ConfigError) as error:
                 failures = 0 if clock() - began_s > _STEADY_AFTER_S and self.connected else failures + 1
                 level = logging.WARNING if failures <= 1 or failures % 100 == 0 else logging.DEBUG
-                log.log(level, "broker %s: %s; retrying", self._config.url, errors.exceptions[0])
+                log.log(level, "broker %s: %s; retrying", self._config.url, error)
             if self.connected:
                 self.connected = False
                 self._on_state(False)
@@ -78,31 +80,29 @@ class BrokerLink:
         if not self._passable():
             raise aiomqtt.MqttError("no path to a gateway")
         self._unsent = asyncio.Queue(MAX_UNSENT)
-        async with self._config.client(self._identifier) as client, asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._keep_subscribed(client))
-            tasks.create_task(self._send(client))
-            if self._has_path:
-                tasks.create_task(self._time_out_without_path())
-            async for message in client.messages:
-                # meshtune retains nothing, so a retained message is stale or foreign.
-                if not message.retain and isinstance(message.payload, bytes) and self._passable():
-                    self._on_message(message.topic.value, message.payload)
+        async with self._config.client(self._identifier) as client:
+            watchers = [self._time_out_without_path()] if self._has_path else []
+            await run_together(
+                self._receive(client), self._stay_subscribed(client), self._send(client), *watchers
+            )
 
-    async def _keep_subscribed(self, client: aiomqtt.Client) -> None:
-        subscribed: set[str] = set()
-        while True:
-            self._topics_changed.clear()
-            wanted = self._topics
-            for topics in _batches(wanted - subscribed):
-                await client.subscribe([(topic, 0) for topic in topics])
-            for topics in _batches(subscribed - wanted):
-                await client.unsubscribe(topics)
-            subscribed = wanted
-            if not self.connected:
-                log.info("connected to %s", self._config.url)
-                self.connected = True
-                self._on_state(True)
-            await self._topics_changed.wait()
+    async def _receive(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            # meshtune retains nothing, so a retained message is stale or foreign.
+            if not message.retain and isinstance(message.payload, bytes) and self._passable():
+                self._on_message(message.topic.value, message.payload)
+
+    async def _stay_subscribed(self, client: aiomqtt.Client) -> None:
+        """Returns when the topics change. A new session sheds what the broker had queued for this one."""
+        self._topics_changed.clear()
+        topics = [(topic, 0) for topic in sorted(self._topics)]
+        for at in range(0, len(topics), _TOPICS_PER_REQUEST):
+            await client.subscribe(topics[at : at + _TOPICS_PER_REQUEST])
+        if not self.connected:
+            log.info("connected to %s", self._config.url)
+            self.connected = True
+            self._on_state(True)
+        await self._topics_changed.wait()
 
     async def _send(self, client: aiomqtt.Client) -> None:
         while True:
@@ -117,8 +117,3 @@ class BrokerLink:
 
     def _passable(self) -> bool:
         return self._has_path is None or self._has_path()
-
-
-def _batches(topics: set[str]) -> list[list[str]]:
-    ordered = sorted(topics)
-    return [ordered[at : at + _TOPICS_PER_REQUEST] for at in range(0, len(ordered), _TOPICS_PER_REQUEST)]

@@ -18,7 +18,6 @@ class Rejoin:
     """One spell of being lost. Remembers what was tried, so that every lead gets its turn."""
 
     def __init__(self, neighbours: Sequence[Neighbour] | None, rng: random.Random, *, joining: bool) -> None:
-        self._briefed = neighbours is not None
         self._joining = joining
         self._node_of = {mac: each.node for each in neighbours or () for mac in each.macs}
         self._rng = rng
@@ -66,10 +65,8 @@ class Rejoin:
 
     def _wants_strangers(self, peers: set[str]) -> bool:
         """Anyone will do for a new router, and for one whose neighbours are all gone."""
-        if self._briefed:
-            return bool(self._node_of) and not peers
         # With peers but no briefing, it cannot tell a healthy mesh from a lost island unless it is told.
-        return self._joining or not peers
+        return not peers or (self._joining and not self._node_of)
 
     def _peers(self, stations: Sequence[Heard]) -> set[str]:
         return {self._name(heard) for heard in stations if heard.peered}

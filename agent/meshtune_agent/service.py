@@ -27,9 +27,13 @@ async def run_together(*work: Coroutine[Any, Any, None]) -> None:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         done.pop().result()
     finally:
-        # A cancellation can be swallowed on its way through a client's time-out, so insist.
+        # A cancellation can be swallowed on its way through a client's time-out, so insist until all end.
         while unfinished := [task for task in tasks if task.cancel()]:
-            await asyncio.wait(unfinished, timeout=1)
+            with contextlib.suppress(asyncio.CancelledError):
+                await asyncio.wait(unfinished, timeout=1)
+        for task in tasks:
+            if not task.cancelled():
+                task.exception()  # only the first is raised; this marks the others as seen
 
 
 async def run_as_service(work: Coroutine[Any, Any, None]) -> None:

@@ -8,7 +8,7 @@ from meshtune.daemon.messages import MAX_NEIGHBOURS
 from meshtune.rollout.machine import Outbox
 from meshtune_agent.protocol import Brief, Neighbour, Phase, Scan
 
-_REVIEWS_BETWEEN_BRIEFINGS = 10  # each one costs the router a write to flash
+_REVIEWS_BETWEEN_BRIEFINGS = 10  # each costs the router a write to flash, so only a new neighbour cannot wait
 _SCAN_WITHIN_S = 30.0
 
 
@@ -45,7 +45,8 @@ class Chores:
             for other in listed.keys() - members.keys() - self._mesh.forgotten:
                 wanted[other] = listed[other]
             neighbours = tuple(wanted[other] for other in sorted(wanted))[:MAX_NEIGHBOURS]
-            if neighbours != has and member.online(now_s) and self._may_brief(node, has, now_s):
+            pressing = not listed.keys() >= wanted.keys()
+            if neighbours != has and member.online(now_s) and (pressing or self._may_brief(node, has, now_s)):
                 self._briefed[node] = now_s, has
                 outbox.append((node, Brief(member.status.boot, neighbours)))
         return outbox

@@ -11,7 +11,7 @@ from meshtune.daemon.mesh import Mesh
 from meshtune.daemon.modelling import take_snapshot
 from meshtune.daemon.stored import Rollout
 from meshtune.formats.text import counted
-from meshtune.rollout.machine import StepMachine, Timing
+from meshtune.rollout.machine import Failure, StepMachine, Timing
 from meshtune.rollout.steps import Step, Wave, order_steps
 from meshtune.rollout.waves import WaveRunner
 from meshtune_agent.protocol import Phase
@@ -78,18 +78,25 @@ class Drive:
 
     def _order(self, now_s: float) -> None:
         patient = now_s < self._patient_until_s
-        members = [member for member in self._mesh.roster.members.values() if member.online(now_s)]
-        at_rest = (Phase.IDLE, Phase.PREPARED)
-        if patient and any(m.status.phase not in at_rest or m.report.neighbours is None for m in members):
+        if patient and not self._routers_are_ready(now_s):
             return
-        snapshot = take_snapshot(self._mesh, now_s, self._rollout.target)
-        if not (objections := snapshot.objections(self._rollout.target)):
-            target = snapshot.completed(self._rollout.target)
-            self._ordering = self._background.submit(order_steps, snapshot.terrain, target)
+        wanted = self._rollout.target
+        snapshot = take_snapshot(self._mesh, now_s, wanted)
+        if not (objections := snapshot.objections(wanted)):
+            needed = {peer for router in snapshot.terrain.values() for peer in router.peers}
+            skipped = self._mesh.benched.keys() - needed
+            terrain = {node: router for node, router in snapshot.terrain.items() if node not in skipped}
+            self._ordering = self._background.submit(order_steps, terrain, snapshot.completed(wanted))
         elif patient:  # a router on its way back can look, for a moment, like one that cannot be moved
             self._order_at_s = now_s + self._timing.answer_s
         else:
             self.gave_up = f"the plan no longer fits the mesh: {objections[0]}"
+
+    def _routers_are_ready(self, now_s: float) -> bool:
+        roster = self._mesh.roster
+        online = roster.online(now_s)
+        at_rest = all(roster.members[node].status.phase in (Phase.IDLE, Phase.PREPARED) for node in online)
+        return at_rest and online.isdisjoint(self._mesh.unbriefed())
 
     def _start_wave(self, runner: WaveRunner, now_s: float) -> None:
         change, members = self._journal.next_serial(), self._mesh.roster.members
@@ -120,14 +127,17 @@ class Drive:
             if failure.silent:
                 self._mesh.roster.members[node].silent = True
             if self._failures[node] >= MAX_FAILURES_PER_ROUTER:
-                self.gave_up = str(failure)
-                self._plan_around(machine.step, node, failure.radio, now_s)
+                self._give_up_on(machine.step, node, failure, now_s)
         if self._failed_waves >= MAX_FAILED_WAVES:
             self.gave_up = self.gave_up or f"{MAX_FAILED_WAVES} waves failed"
 
-    def _plan_around(self, step: Step, node: str, radio: str | None, now_s: float) -> None:
-        refused = step.moves.get(node, {}).get(radio or "")
-        if radio and refused and refused.channel:
-            self._mesh.avoided[node, radio, refused.channel] = now_s + AVOID_FOR_S
+    def _give_up_on(self, step: Step, node: str, failure: Failure, now_s: float) -> None:
+        """Later plans go around the fault. This one can go on only if the router has no link to keep."""
+        linked = any(node in pair for pair in self._mesh.links.designated)
+        refused = step.moves.get(node, {}).get(failure.radio or "")
+        if linked and failure.radio and refused and refused.channel:
+            self._mesh.avoided[node, failure.radio, refused.channel] = now_s + AVOID_FOR_S
         else:
             self._mesh.benched[node] = now_s + AVOID_FOR_S
+        if linked or self._failures[node] > MAX_FAILURES_PER_ROUTER:
+            self.gave_up = str(failure)

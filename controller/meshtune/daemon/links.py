@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from itertools import product
 from typing import get_args
 
-from meshtune.daemon.config import LinksConfig
+from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.measurements import Measurements, in_band
 from meshtune.daemon.roster import Roster
 from meshtune_agent.channels import Band, band_of
@@ -13,6 +14,7 @@ from meshtune_agent.channels import Band, band_of
 Pair = tuple[str, str]
 
 _ONE_SAMPLE_DOUBT_DB = 6.0
+_FEW_SAMPLES = 5
 _BANDS: tuple[Band, ...] = get_args(Band)
 
 
@@ -21,16 +23,17 @@ def pair_of(a: str, b: str) -> Pair:
 
 
 class Links:
-    def __init__(self, config: LinksConfig, roster: Roster, measurements: Measurements) -> None:
+    def __init__(self, config: ControllerConfig, roster: Roster, measurements: Measurements) -> None:
         self.strong: set[Pair] = set()  # measured well, or listed by the operator
         self.lifelines: set[Pair] = set()  # too weak to count, but somebody's only way to a gateway
         self.silent: set[Pair] = set()  # designated and on a shared channel, yet not peered
         self._tried_bands: set[tuple[Pair, Band]] = set()  # here, silence is absence after all
-        self._config = config
+        self._config = config.links
+        self._new_for_s = config.timing.settle_s + config.timing.review_s
         self._members = roster.members
         self._signal = measurements.signal
-        self._kept = {pair_of(*pair) for pair in config.keep}
-        self._ignored = {pair_of(*pair) for pair in config.ignore}
+        self._kept = {pair_of(*pair) for pair in config.links.keep}
+        self._ignored = {pair_of(*pair) for pair in config.links.ignore}
 
     @property
     def designated(self) -> set[Pair]:
@@ -42,7 +45,9 @@ class Links:
             held = self.strong | self._remembered_by_routers()
             strong |= {pair for pair in held if not self._has_faded(pair)}
             strong |= {
-                pair for pair in self._signal if pair[0] < pair[1] and pair not in held and self._is_new(pair)
+                pair
+                for pair in self._signal
+                if pair[0] < pair[1] and pair not in held and self._is_new(pair, now_s)
             }
         self.strong = set(self._known(strong))
         self.lifelines = self._find_lifelines(online, gateways)
@@ -105,16 +110,28 @@ class Links:
         best_dbm = max(self.strength_dbm(pair).values(), default=math.inf)
         return best_dbm < self._config.threshold_dbm - self._config.hysteresis_db
 
-    def _is_new(self, pair: Pair) -> bool:
+    def _is_new(self, pair: Pair, now_s: float) -> bool:
         back = self._signal.get(pair[::-1], {})
-        for band, there in self._signal[pair].items():
-            spare_db = min(there.dbm, back[band].dbm) - self._config.threshold_dbm if band in back else -1
-            if spare_db >= 0:
-                # A link that is not up yet forces a change of channels, so it has to be beyond doubt.
-                doubt_db = _ONE_SAMPLE_DOUBT_DB / math.sqrt(min(there.samples, back[band].samples))
-                if self.peered(pair) or spare_db >= self._config.hysteresis_db + doubt_db:
-                    return True
-        return False
+        there = self._signal[pair]
+        # Two routers on different bands hear each other in different ones; compare those in the lower.
+        matches = [(band, band) for band in there if band in back] or list(product(there, back))
+        if not matches:
+            return False
+        best_dbm, samples = max(
+            (
+                min(in_band(there[a].dbm, a, min(a, b)), in_band(back[b].dbm, b, min(a, b))),
+                min(there[a].samples, back[b].samples),
+            )
+            for a, b in matches
+        )
+        if (spare_db := best_dbm - self._config.threshold_dbm) < 0:
+            return False
+        if not self.peered(pair):
+            # A link that is not up yet forces a change of channels, so it has to be beyond doubt.
+            return spare_db >= self._config.hysteresis_db + _ONE_SAMPLE_DOUBT_DB / math.sqrt(samples)
+        # Once its routers have settled, a pair that noise nudges over the threshold must not upset the plan.
+        settling = any(now_s < self._members[node].joined_at_s + self._new_for_s for node in pair)
+        return settling or samples < _FEW_SAMPLES or spare_db >= self._config.hysteresis_db / 2
 
     def _channels_tried(self, pair: Pair, online: set[str], now_s: float) -> set[int]:
         """The channels that both ends have shared for long enough to have peered and said so."""

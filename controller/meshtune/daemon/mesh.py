@@ -14,7 +14,7 @@ class Mesh:
         self.roster = Roster()
         self.measurements = Measurements()
         self.strangers = Strangers(self.roster.node_of_mac)
-        self.links = Links(config.links, self.roster, self.measurements)
+        self.links = Links(config, self.roster, self.measurements)
         self.revision = 0  # rises when nodes, radios, links or interference have changed
         # What made a rollout fail, and until when plans go around it.
         self.avoided: dict[tuple[str, str, int], float] = {}  # router, radio and a channel that it refuses
@@ -70,6 +70,19 @@ class Mesh:
         online = self.roster.online(now_s)
         peered = {peer for node in online for peer in self.roster.members[node].peers}
         return (peered - online) & self.roster.members.keys()
+
+    def unbriefed(self) -> set[str]:
+        """Routers that have not been told of a neighbour that they have, and so would not look for it."""
+        members = self.roster.members
+        told = {
+            node: {each.node for each in member.report.neighbours or ()} for node, member in members.items()
+        }
+        return {node for node, member in members.items() if member.report.neighbours is None} | {
+            node
+            for pair in self.links.designated
+            for node, other in (pair, pair[::-1])
+            if other not in told[node] and self.links.shared_channels(pair)
+        }
 
     def serving_strangers(self) -> dict[tuple[str, int], str]:
         """Router and channel, to the MAC of a peer there that has no agent."""

@@ -32,9 +32,7 @@ def take_snapshot(mesh: Mesh, now_s: float, target: Settings | None = None, *oth
     members = dict(sorted(mesh.roster.members.items()))
     online, forwarding = mesh.roster.online(now_s), mesh.forwarding(now_s)
     # Leaving a router behind is safe only if it will come looking, which takes a live agent and a briefing.
-    frozen = forwarding | {
-        n for n, member in members.items() if n not in online and member.report.neighbours is None
-    }
+    frozen = forwarding | (mesh.unbriefed() - online)
     serving_strangers = mesh.serving_strangers()
     settings, hardware = {}, {}
     for node, member in members.items():

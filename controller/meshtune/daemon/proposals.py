@@ -93,8 +93,6 @@ def outgrown(proposal: Proposal, now: Snapshot, objective: Objective) -> str | N
     linked = {then.network.nodes[at].id for at in then.network.links.flat}
     if any(then.settings[node] != now.settings[node] for node in linked):
         return "radios have moved"
-    if then.network.links.tolist() != now.network.links.tolist():
-        return "the links have changed"
     assignment = now.assignment(proposal.target)
     if problems := violations(now.network, assignment):
         return problems[0]

@@ -65,8 +65,11 @@ class Faults:
             case "router_off":
                 self._keep_away(kind, victim, from_s=world.config.timing.settle_s - 1)
             case "new_router":
-                victim.config = replace(victim.config, joining=True)
                 self._keep_away(kind, victim, from_s=0.0)
+                # It and the routers behind it are all new, and installed as the manual says for that.
+                for name, router in world.routers.items():
+                    if not world.air.has_path(name) or router is victim:
+                        router.config = replace(router.config, joining=True)
             case _:
                 self._message_rates[kind] = rng.uniform(0.02, 0.3)
 

@@ -23,13 +23,13 @@ def hears(sender, rss_dbm, channel=36, peered=True, **more):
     return Heard(simulated_mac(sender, "mesh0"), channel, rss_dbm, peered, **more)
 
 
-def measure(mesh, **rss_dbm):
+def measure(mesh, now_s=0.0, **rss_dbm):
     """Routers a, b and c report the given pairs both ways, often enough for the filter to follow."""
     for _ in range(300):
         for node in "abc":
             heard = [hears(pair.replace(node, ""), dbm) for pair, dbm in rss_dbm.items() if node in pair]
-            mesh.take_report(node, report(node, *heard), 0.0)
-    mesh.review(0.0)
+            mesh.take_report(node, report(node, *heard), now_s)
+    mesh.review(now_s)
     return mesh
 
 
@@ -54,6 +54,20 @@ def test_a_link_goes_only_when_measured_well_below_the_threshold():
     assert ("a", "c") in measure(mesh, ab=-60, bc=-60, ac=-77).links.designated
     assert ("a", "c") in measure(mesh, ab=-60, bc=-60).links.designated  # silence is not absence
     assert ("a", "c") not in measure(mesh, ab=-60, bc=-60, ac=-79).links.designated
+
+
+def test_once_the_routers_have_settled_noise_at_the_threshold_makes_no_new_link():
+    mesh = measure(fresh(), ab=-60, bc=-60, ac=-76)
+    assert ("a", "c") not in measure(mesh, 400.0, ab=-60, bc=-60, ac=-74.5).links.designated
+    assert ("a", "c") in measure(mesh, 400.0, ab=-60, bc=-60, ac=-73).links.designated
+
+
+def test_routers_that_hear_each_other_in_different_bands_are_linked():
+    mesh = measure(fresh())
+    mesh.take_report("a", report("a", hears("b", -62, channel=1, peered=False)), 0.0)
+    mesh.take_report("b", report("b", hears("a", -68, peered=False), channel=1), 0.0)
+    mesh.review(0.0)
+    assert mesh.links.designated == {("a", "b")}
 
 
 def test_a_weak_link_is_kept_if_it_is_the_only_way_to_a_gateway():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from meshtune.daemon.config import TimingConfig
-from meshtune_agent.protocol import Phase, Setting
+from meshtune_agent.protocol import Brief, Phase, Setting
 from tests.unit.daemon.worlds import (
     CHANNELS,
     approved,
@@ -60,6 +60,19 @@ def test_a_router_that_was_off_does_not_block_the_change_and_comes_back_by_itsel
     assert wait(world, 30).stranded() == ["e", "d - e"]
     assert (wait(world, 600).stranded(), outcomes(world)[1:]) == ([], [("catch-up", "confirmed")])
     assert world.routers["e"].flash.radios == world.routers["e"].settings()
+
+
+def test_a_router_that_went_off_before_it_knew_its_neighbours_keeps_its_channel():
+    world = wait(world_of(channels=CHANNELS[1:]), 0)
+    router, obey = world.routers["e"], world.routers["e"].receive
+    router.receive = lambda command: obey(
+        replace(command, neighbours=()) if isinstance(command, Brief) else command
+    )
+    proposed(world)
+    router.power_off()
+    settled(approved(wait(world, 120)))
+    router.power_on()
+    assert (outcomes(world), world.air.has_path("e")) == ([("plan", "confirmed")], True)
 
 
 def test_a_router_whose_agent_is_dead_keeps_its_channel_and_its_links():

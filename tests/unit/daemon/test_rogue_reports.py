@@ -59,7 +59,7 @@ def test_a_router_that_talks_nonsense_does_not_stop_the_others_plan(seed):
     rng, intake, world = (
         random.Random(seed),
         Intake(),
-        wait(world_of(mode="auto", policy=PolicyConfig(min_interval_s=0)), 0),
+        wait(world_of(mode="auto", policy=PolicyConfig(min_interval_s=0)), 15),
     )
     for _ in range(400):
         if report := intake.admit("rogue", "report", json.dumps(nonsense(rng)).encode(), world.now_s):
