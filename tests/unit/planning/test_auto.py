@@ -39,7 +39,7 @@ def test_awkward_meshes_get_a_valid_plan_no_worse_than_the_papers(seed):
 def test_tiny_meshes_get_the_optimum(seed):
     network = plannable_mesh(seed, fewest_nodes=4, most_nodes=4, most_radios=2, channels=(1, 36, 40))
     best = max(score(network, each).value("operative") for each in valid_assignments(network))
-    assert solve(network, "auto", Request(effort=0.3)).value("operative") == pytest.approx(best)
+    assert solve(network, "auto", Request()).value("operative") == pytest.approx(best)
 
 
 @given(seeds)
@@ -114,16 +114,16 @@ def test_the_dearer_a_move_the_fewer_radios_move():
     assert cheap > dear > prohibitive == 0
 
 
-def test_new_noise_at_one_router_moves_few_radios():
+def test_new_noise_at_some_routers_moves_few_radios():
     network = scenario(704, nodes=60)
     before = solve(network, "auto", Request(effort=0.3))
-    link = int(np.flatnonzero(before.operative)[0])
+    link = np.flatnonzero(before.operative)[:40:10]
     noise_mw = network.noise_mw.copy()
     noise_mw[network.links[link, 0], before.link_channels[link]] = 1.0
     noisy = replace(network, noise_mw=noise_mw)
     after = solve(noisy, "auto", Request(effort=0.1, running=before.assignment, move_cost=0.1))
     assert after.operative_count > score(noisy, before.assignment).operative_count
-    assert radios_moved(after.assignment, before.assignment) <= 20
+    assert radios_moved(after.assignment, before.assignment) <= 30
 
 
 def test_sixteen_radios_and_a_hundred_channels():

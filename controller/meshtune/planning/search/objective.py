@@ -36,6 +36,7 @@ class Objective(Protocol):
     hot: float  # annealing cools from here, for links of weight 1,
     cold: float  # to here
     move_effort: float  # the time that a move takes, where that of the operative objective is 1
+    polish_share: float  # of the budget, for a last stage near freezing
     neglects_far_nodes: bool  # if so, the search asks for a fresh tally now and then
 
     @property

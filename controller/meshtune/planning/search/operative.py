@@ -26,14 +26,15 @@ def _advance(tally: OperativeTally, mesh: Mesh, chain: Chain, stint: Stint) -> N
 
 
 class OperativeLinks:
-    hot = 0.22
     cold = 0.05
     move_effort = 1.0
+    polish_share = 0.05
     advance = staticmethod(_advance)
 
     def __init__(self, network: Network) -> None:
         self._network = network
         self._kindness = 0.0
+        self.hot = 0.33 if len(network.links) <= 100 else 0.22  # a small mesh has time to melt right through
         self.neglects_far_nodes = len(network.nodes) > MOST_LISTENERS
         self.ceiling = float(network.weights[reachable_links(network)].sum())
         signal_mw = network.signal_mw

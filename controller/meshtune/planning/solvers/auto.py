@@ -20,7 +20,6 @@ from meshtune.planning.search.schedule import Schedule
 from meshtune.planning.solvers import paper
 
 _PAPER_SHARE = 0.1  # of the progress shown
-_POLISH_SHARE = 0.05
 _GENTLE_SHARE = 0.4
 _TWO_CHAINS_FROM_MOVES = 10_000
 _CLOSING_SCORES = 4  # a time limit leaves room for scoring this many plans after the search
@@ -78,6 +77,7 @@ class _Judge:
 def _search(judge: _Judge, budget: Budget, start: Assignment) -> Plan:
     network, request = judge.network, judge.request
     mesh = lay_out(network, request.running, request.move_cost)
+    polish_share = judge.objective.polish_share
 
     def scored(tuning: Tuning) -> Plan:
         found = as_assignment(network, tuning)
@@ -89,14 +89,14 @@ def _search(judge: _Judge, budget: Budget, start: Assignment) -> Plan:
         schedule = Schedule(network, mesh, judge.objective, budget, request.seed, helper)
         tuning = as_tuning(network, start)
         if not mesh.move_cost:
-            tuning = schedule.anneal(tuning, 1 - _POLISH_SHARE)
+            tuning = schedule.anneal(tuning, 1 - polish_share)
         else:  # a good running plan needs touching up, and a bad one needs melting
             tuning = schedule.anneal(tuning, _GENTLE_SHARE, gently=True)
             if not budget.stopped:
-                melted = schedule.anneal(tuning, 1 - _GENTLE_SHARE - _POLISH_SHARE)
+                melted = schedule.anneal(tuning, 1 - _GENTLE_SHARE - polish_share)
                 if not np.array_equal(melted, tuning):
                     tuning = max(tuning, melted, key=lambda found: judge.worth(scored(found)))
-        return scored(schedule.polish(tuning, _POLISH_SHARE))
+        return scored(schedule.polish(tuning, polish_share))
 
 
 def _park_idle(judge: _Judge, plan: Plan, floor: Plan) -> Plan:
