@@ -6,6 +6,7 @@ loopback port forward. That stands for the gateway's wire; every other router ha
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import httpx
@@ -14,7 +15,7 @@ from tests.radios.lab import INTERFACES
 from tests.support import free_port, wait_for
 
 BOOT_CHANNELS = {"mesh0": 36, "mesh1": 40}
-PROBATION_S = 30
+PROBATION_S = 40
 
 # Routers two apart hear each other, too weakly to peer.
 RSS_DBM = {(0, 1): -55, (1, 0): -58, (1, 2): -67, (2, 1): -66, (2, 3): -61, (3, 2): -60}
@@ -25,7 +26,7 @@ AGENT_CONFIG = """
 node = "{router.name}"
 gateway = {gateway}
 state_dir = "{router.state_dir}"
-report_interval_s = 4
+report_interval_s = 8
 lost_after_s = 15
 visit_s = 40
 radios = [{{interface = "mesh0"}}, {{interface = "mesh1"}}]
@@ -42,12 +43,12 @@ planning.solver = "paper"
 policy.min_interval_s = 0
 
 [timing]
-settle_s = 5
+settle_s = 3
 review_s = 1
 scan_interval_s = 0
-lead_s = 3
+lead_s = 4
 probation_s = {probation_s}
-verify_s = 5
+verify_s = 3
 beacon_s = 0.5
 """
 
@@ -107,6 +108,7 @@ class Controller:
     def wait_until(self, condition, what, timeout_s=180):
         def reached():
             assert self.process.poll() is None, "the controller has ended"
+            time.sleep(0.5)
             try:
                 status = self.get("/status")
             except httpx.ConnectError:
@@ -116,12 +118,16 @@ class Controller:
         return wait_for(reached, what, timeout_s)
 
     def wait_for_proposal(self, offline=()):
+        def none_pinned():  # as a radio is until it has learnt its mesh ID
+            return not any(radio["pinned"] for node in self.get("/mesh")["nodes"] for radio in node["radios"])
+
         self.wait_until(
             lambda status: (
                 status["proposal"]
-                and status["running"]["links"] == len(LINKS)
+                and status["proposal"]["proposed"]["links"] == len(LINKS)
                 and status["offline"] == list(offline)
                 and not status["hold"]
+                and none_pinned()
             ),
             "a plan for the whole mesh",
         )
@@ -132,10 +138,10 @@ class Controller:
         assert answer.is_success, answer.text
 
     def wait_for_confirmation(self):
-        rollout = self.wait_until(
-            lambda status: status["rollout"] and not status["rollout"]["active"], "a verdict"
-        )["rollout"]
-        assert rollout["state"] == "confirmed", rollout
+        status = self.wait_until(
+            lambda now: now["rollout"] and not now["rollout"]["active"], "a verdict", 300
+        )
+        assert (status["rollout"]["kind"], status["rollout"]["state"]) == ("plan", "confirmed"), status
 
     def close(self):
         self.process.kill()

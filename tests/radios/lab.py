@@ -189,11 +189,17 @@ class Router:
 
     def start_supplicant(self, channel, *, password="only-for-this-test", settings=""):
         security = f'key_mgmt=SAE\nieee80211w=2\nsae_password="{password}"' if password else "key_mgmt=NONE"
-        network = f'ssid="{MESH_ID}"\nmode=5\nfrequency={frequency_mhz(channel)}\n{security}'
+        mhz = frequency_mhz(channel)
+        network = f'ssid="{MESH_ID}"\nmode=5\nfrequency={mhz}\nscan_freq={mhz}\n{security}'
+        # Simulated radios beacon at the same instant, and two SAE handshakes that start together collide.
+        network += f"\nbeacon_int={500 + 130 * self.number}"
         path = f"{self.home}/supplicant.conf"
         self.ask("write", path, f"ctrl_interface={self.control_dir}\n{settings}\nnetwork={{\n{network}\n}}\n")
-        self.start("supplicant", "wpa_supplicant", "-t", "-i", "mesh0", "-c", path)
-        wait_for(lambda: self.setting().channel == channel, "wpa_supplicant to join")
+        self.run_supplicant()
+
+    def run_supplicant(self):
+        self.start("supplicant", "wpa_supplicant", "-t", "-i", "mesh0", "-c", f"{self.home}/supplicant.conf")
+        wait_for(lambda: self.setting() != PARKED, "wpa_supplicant to join", 30)
 
     def start_broker(self):
         path = f"{self.home}/mosquitto.conf"

@@ -4,9 +4,9 @@ Once a process registers with mac80211_hwsim, it gets every frame sent and hands
 """
 
 import itertools
-import select
 import socket
 import struct
+import threading
 
 from meshtune_agent.radios.netlink import number, pack_attributes, u32, unpack_attributes
 
@@ -31,6 +31,7 @@ def mac_of(radio):
 class Medium:
     def __init__(self):
         self._rss_dbm = {}  # by sending router, then receiving router
+        self._last_sent_on = {}  # by radio; spares offering each broadcast to radios on other channels
         self._unanswered = {}
         self._sequence = itertools.count(1)
         self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC)
@@ -40,11 +41,8 @@ class Medium:
         self._send(self._family, _REGISTER, {})
 
     def run(self, orders):
+        threading.Thread(target=self._obey, args=(orders,), daemon=True).start()
         while True:
-            if orders in select.select([orders, self._socket], [], [])[0]:
-                self._rss_dbm = orders.recv()
-                orders.send(None)
-                continue
             message = self._socket.recv(16384)
             _, kind, _, sequence, _, command, _, _ = _HEADER.unpack_from(message)
             if kind == self._family and command == _FRAME:
@@ -53,13 +51,19 @@ class Medium:
                 # The driver refuses a frame for a radio that is off or on another channel.
                 self._report(self._unanswered.pop(sequence), acknowledged=not any(message[16:20]))
 
+    def _obey(self, orders):
+        while True:
+            self._rss_dbm = orders.recv()
+            orders.send(None)
+
     def _carry(self, frame):
         sender = frame[_SENDER][4]
+        self._last_sent_on[sender] = frame[_MHZ]
         hearers = self._rss_dbm.get(sender // RADIOS_PER_ROUTER, {})
         destination = frame[_CONTENT][4:10]
         if destination[0] & 1:
-            for router, rss_dbm in hearers.items():
-                for radio in range(router * RADIOS_PER_ROUTER, (router + 1) * RADIOS_PER_ROUTER):
+            for radio, mhz in self._last_sent_on.items():
+                if mhz == frame[_MHZ] and (rss_dbm := hearers.get(radio // RADIOS_PER_ROUTER)):
                     self._deliver(frame, radio, rss_dbm)
         elif rss_dbm := hearers.get(destination[4] // RADIOS_PER_ROUTER):
             sequence = next(self._sequence)

@@ -22,7 +22,6 @@ def test_check_reports_owners_and_fixes_and_changes_nothing(lab):
     assert "mesh1: a mesh interface that is left alone" in output
 
     passed, output = check(router, *map(router.radio_config, ("mesh0", "mesh1", "mesh7")))
-    print(output)
     assert not passed
     assert "FAIL  mesh1: cannot be retuned: its mesh ID is unknown" in output
     assert "FAIL  mesh7: no such interface" in output

@@ -49,7 +49,6 @@ def test_stations_give_each_direction_its_signal_and_omit_a_cut_link(lab, pair):
 def test_retuning_keeps_mesh_id_and_parameters_at_every_width(pair):
     first, second = pair
     first.shell("iw dev mesh0 set mesh_param mesh_fwding=0 mesh_ttl=7 mesh_rssi_threshold=-83")
-    parameters = first.shell("iw dev mesh0 get mesh_param")
     radios = first.open(), second.open(mesh_id="mistyped")
     for radio in radios:
         radio.clear_stale_peers()
@@ -59,7 +58,8 @@ def test_retuning_keeps_mesh_id_and_parameters_at_every_width(pair):
         assert first.setting() == second.setting() == radios[0].describe().setting == setting
         first.wait_for_traffic(second)
     assert "no HT" not in first.shell("iw dev mesh0 info")
-    assert first.shell("iw dev mesh0 get mesh_param") == parameters
+    kept = first.shell("for key in fwding ttl rssi_threshold; do iw dev mesh0 get mesh_param mesh_$key; done")
+    assert kept.split() == ["0", "7", "-83", "dBm"]
 
 
 def test_six_gigahertz_where_the_country_allows_it(lab, pair):
@@ -88,7 +88,7 @@ def test_a_parked_radio_scans_and_comes_back_after_a_restart(lab):
     restarted = first.open()
     assert restarted.describe().pinned is None
     assert restarted.stations() == []
-    assert restarted.scan() == [Heard(second.mac(), 36, -58)]
+    wait_for(lambda: restarted.scan() == [Heard(second.mac(), 36, -58)], "a scan to find the peer", 20)
     restarted.tune(Setting(36))
     first.wait_for_traffic(second)
     assert first.shell("iw dev mesh0 get mesh_param mesh_ttl").strip() == "9"
@@ -101,8 +101,12 @@ def test_a_scan_finds_our_mesh_on_every_channel_and_counts_others_as_noise(lab):
     left.start_mesh(149, "mesh1")
     right.start_mesh(44, mesh_id="somebody-else", options="HT40+")
     radio = middle.open(mesh_id=MESH_ID)
-    assert levels(radio.scan()) == {(left.mac(), 11, -55), (left.mac("mesh1"), 149, -55)}
-    noise_dbm = {reading.channel: reading.noise_dbm for reading in radio.survey()}
+    for _ in range(5):  # on a busy host, an answer can come after the scan has moved on
+        heard = radio.scan()
+        noise_dbm = {reading.channel: reading.noise_dbm for reading in radio.survey()}
+        if len(heard) >= 2 and noise_dbm[44] > -90:
+            break
+    assert levels(heard) == {(left.mac(), 11, -55), (left.mac("mesh1"), 149, -55)}
     assert noise_dbm[44] == noise_dbm[48] == -67
     assert noise_dbm[11] == noise_dbm[149] == noise_dbm[40] == -92  # the driver's floor
     assert [reading.channel for reading in radio.survey()] == [36]

@@ -33,7 +33,8 @@ def advertises_sae(lab, mhz):
     """As a bystander sees the second router."""
     bystander = lab.routers[2]
     bystander.add_interface()
-    found = bystander.shell(f'iw dev mesh0 scan flush freq {mhz} meshid ""; iw dev mesh0 del')
+    scan = f'iw dev mesh0 scan flush freq {mhz} meshid ""'
+    found = wait_for(lambda: bystander.shell(scan), "a scan to find the mesh", 20)
     assert f"MESH ID: {MESH_ID}" in found
     return "Authentication suites: SAE" in found
 
@@ -43,14 +44,14 @@ def test_an_sae_mesh_is_retuned_at_every_width_and_stays_encrypted(lab, pair):
     radios = first.open(), second.open()
     info = radios[0].describe()
     assert (info.owner, info.pinned) == ("wpa_supplicant", None)
-    for setting in Setting(40, 20), Setting(161, 80), Setting(48, 40), Setting(149, 20):
+    for setting in Setting(40, 20), Setting(161, 80), Setting(48, 40), Setting(153, 40), Setting(165, 20):
         for radio in radios:
             radio.tune(setting)
         assert first.setting() == second.setting() == setting
         first.wait_for_traffic(second)
     assert radios[0].probe(second.mac())
-    assert radios[0].scan() == [Heard(second.mac(), 149, -58)]
-    assert advertises_sae(lab, 5745)
+    wait_for(lambda: radios[0].scan() == [Heard(second.mac(), 165, -58)], "a scan to find the peer", 20)
+    assert advertises_sae(lab, 5825)
     assert "MFP:\t\tyes" in first.shell("iw dev mesh0 station dump")
 
 
@@ -69,7 +70,7 @@ def test_a_parked_radio_comes_back_encrypted_after_a_restart(lab, pair):
     second.open().tune(PARKED)
     assert second.setting() == PARKED
     restarted = second.open()
-    assert restarted.scan() == [Heard(first.mac(), 1, -55)]
+    wait_for(lambda: restarted.scan() == [Heard(first.mac(), 1, -55)], "a scan to find the peer", 20)
     restarted.tune(Setting(1))
     first.wait_for_traffic(second)
     assert advertises_sae(lab, 2412)
@@ -116,13 +117,16 @@ def test_a_network_on_the_secondary_channel_does_not_move_the_primary(lab, lone)
     assert lone.setting() == Setting(36, 40)
 
 
-@pytest.mark.parametrize(("allowed", "mhz"), [(0, 2412), (1, 2462)])
-def test_the_config_file_is_rewritten_on_persisting_and_only_if_allowed(lab, allowed, mhz):
+def test_its_config_is_rewritten_only_on_persisting_and_only_if_allowed(lab):
     router = lab.routers[0]
     router.add_interface()
-    router.start_supplicant(1, settings=f"update_config={allowed}")
-    radio = router.open()
-    radio.tune(Setting(11))
-    assert "frequency=2412" in router.shell(f"cat {router.home}/supplicant.conf")
-    radio.persist()
-    assert f"frequency={mhz}" in router.shell(f"cat {router.home}/supplicant.conf")
+    for allowed, after_restart in (0, Setting(1)), (1, Setting(48, 40)):
+        router.start_supplicant(1, settings=f"update_config={allowed}")
+        radio = router.open()
+        radio.tune(Setting(48, 40))
+        assert "frequency=2412" in router.shell(f"cat {router.home}/supplicant.conf")
+        radio.persist()
+        router.ask("stop", "supplicant", signal.SIGTERM)
+        router.run_supplicant()
+        assert router.setting() == after_restart
+        router.ask("stop", "supplicant", signal.SIGTERM)

@@ -12,7 +12,6 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from meshtune_agent.protocol import node_topic
 from tests.radios.fleet import (
-    BOOT_CHANNELS,
     LINKS,
     PROBATION_S,
     RSS_DBM,
@@ -23,8 +22,6 @@ from tests.radios.fleet import (
     settings,
 )
 from tests.support import wait_for
-
-UPPER_CHANNELS = [149, 153, 157]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +59,7 @@ def assert_carries_traffic(mesh):
 
 
 def test_the_mesh_is_measured_planned_and_retuned(mesh, start_controller):
-    controller = start_controller([36, 44, 48])
+    controller = start_controller([36, 40, 44])
     proposal = controller.wait_for_proposal()
     measured = {
         (int(each["tx"][1]), int(each["rx"][1])): each["rss_dbm"] for each in controller.get("/site")["rss"]
@@ -86,7 +83,7 @@ def test_the_mesh_is_measured_planned_and_retuned(mesh, start_controller):
 
 
 def test_killing_the_controller_during_probation_ends_with_traffic(mesh, start_controller):
-    controller = start_controller(UPPER_CHANNELS)
+    controller = start_controller([149, 153, 157])
     proposal = controller.wait_for_proposal()
     before = settings(mesh.routers)
     on_probation = []
@@ -117,28 +114,26 @@ def test_killing_the_controller_during_probation_ends_with_traffic(mesh, start_c
 
 def test_a_router_that_was_off_during_a_change_comes_back_by_itself(mesh, start_controller):
     *others, absent = mesh.routers
-    controller = start_controller(UPPER_CHANNELS)
+    withdrawn = set(settings([absent])["r3"].values()) - {None}
+    channels = [channel for channel in (36, 40, 44, 149) if channel not in withdrawn]
+    controller = start_controller(channels)
     controller.wait_for_proposal()
-    wait_for(
-        lambda: '"node":"r2"' in absent.shell(f"cat {absent.state_dir}/state.json || true"), "its briefing"
-    )
-    known_channels = {*settings([absent])["r3"].values(), *BOOT_CHANNELS.values()} - {None}
+    read_state = f"cat {absent.state_dir}/state.json"
+    wait_for(lambda: '"node":"r2"' in absent.shell(f"{read_state} || true"), "its briefing")
     absent.power_off()
 
     controller.approve(controller.wait_for_proposal(offline=["r3"]))
     controller.wait_for_confirmation()
-    assert not known_channels & set(settings(others)["r2"].values())
+    assert not withdrawn & set(settings(others)["r2"].values())
 
     power_on(mesh, absent)
     controller.wait_until(lambda status: not status["offline"], "the router to report again")
-    stored = f"cat {absent.state_dir}/state.json"
-    wait_for(
-        lambda: (
-            {each["channel"] for each in json.loads(absent.shell(stored))["radios"].values()}
-            <= {*UPPER_CHANNELS, None}
-        ),
+    assert "visiting" in absent.shell(f"cat {absent.home}/agent.log")
+    controller.wait_until(
+        lambda status: (status["rollout"]["kind"], status["rollout"]["state"]) == ("catch-up", "confirmed"),
         "the controller to bring it up to date",
-        120,
     )
-    assert set(settings([absent])["r3"].values()) <= {*UPPER_CHANNELS, None}
+    stored = {name: each["channel"] for name, each in json.loads(absent.shell(read_state))["radios"].items()}
+    assert stored == settings([absent])["r3"]
+    assert set(stored.values()) <= {*channels, None}
     assert_carries_traffic(mesh)

@@ -10,7 +10,7 @@ from meshtune_agent.radios.peers import plausible_dbm
 # enum nl80211_bss
 _BSSID, _MHZ, _INTERVAL_TU, _ELEMENTS, _SIGNAL_MBM = 1, 2, 4, 6, 7
 # IEEE 802.11 element IDs
-_RATES, _RSN, _MORE_RATES, _HT_OPERATION, _MESH_ID, _VHT_OPERATION = 1, 48, 50, 61, 114, 192
+_RATES, _MORE_RATES, _HT_OPERATION, _MESH_ID, _VHT_OPERATION = 1, 50, 61, 114, 192
 
 _BASIC_RATE = 0x80
 _FASTEST_LEGACY_RATE = 108  # in 500 kbit/s; higher values are membership selectors
@@ -26,7 +26,6 @@ class Beacon:
     rss_dbm: float | None
     width_mhz: int = 20
     mesh_id: bytes | None = None  # None: not a mesh
-    encrypted: bool = False
     interval_tu: int = 0
     basic_rates: bytes = b""  # radios that differ in these do not peer
 
@@ -45,7 +44,6 @@ def parse_beacons(messages: Iterable[Message]) -> Iterator[Beacon]:
             rss_dbm=plausible_dbm((number(bss, _SIGNAL_MBM, signed=True) or 0) / 100),
             width_mhz=20 if band_of(channel) == "2.4" else _width_mhz(elements),
             mesh_id=elements.get(_MESH_ID),
-            encrypted=_RSN in elements,
             interval_tu=number(bss, _INTERVAL_TU) or 0,
             basic_rates=bytes(
                 sorted(

@@ -9,12 +9,14 @@ from meshtune_agent.protocol import Setting
 from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.memory import MEMORY_VERSION, MemoryFile, MeshMemory, system_boot
 from meshtune_agent.radios.netlink import pack_attributes, u32
-from meshtune_agent.radios.nl80211 import Interface, Nl80211Radio
+from meshtune_agent.radios.nl80211 import Interface, Nl80211Radio, daemon_opens_links
 from meshtune_agent.radios.phy import MESH_POINT
 
 log = logging.getLogger(__name__)
 
-SCANS_FOR_MESH_ID = 5  # a scan listens for some 60 ms, and a busy peer answers later
+RESCANS_FOR_MESH_ID = 3
+MAX_UNPROMPTED_ASKS = 10
+MAX_MESH_ID_BYTES = 32
 
 _NO_HT, _WIDTH_CODES = 0, {20: 1, 40: 2, 80: 3}  # enum nl80211_chan_width
 _HT_OPERATION_MODE = 22  # enum nl80211_meshconf_params: follows the peers, so it is state and no setting
@@ -27,7 +29,8 @@ class KernelMesh:
         self._radio = radio
         self._file = file
         self._system_boot = system_boot()
-        self._has_asked_peers = False
+        self._times_asked = 0
+        self._told_by_peer = False
 
     async def obstacle(self, interface: Interface) -> str | None:
         memory = self._file.memory
@@ -48,8 +51,10 @@ class KernelMesh:
                     "it is in no mesh, and its mesh may be an encrypted one; start the mesh, "
                     'or for an open one set backend = "nl80211" and mesh_id'
                 )
-        if self._radio.mesh_id is None and (self._has_asked_peers or not await self._radio.peers(interface)):
+        if self._radio.mesh_id is None and (self._times_asked or not await self._radio.peers(interface)):
             return "its mesh ID is unknown, and no peer has told it; set mesh_id in the agent's config"
+        if len(self._radio.mesh_id or b"") > MAX_MESH_ID_BYTES:
+            return f"mesh_id is longer than {MAX_MESH_ID_BYTES} bytes; correct it in the agent's config"
         return None
 
     async def study(self, interface: Interface, *, listen: bool) -> MeshMemory | None:
@@ -60,15 +65,18 @@ class KernelMesh:
         memory = self._file.memory
         if memory is None or memory.supplicant:
             memory = MeshMemory(version=MEMORY_VERSION)
+        listen = listen or (not self._told_by_peer and self._times_asked < MAX_UNPROMPTED_ASKS)
         if listen and (peers := await self._radio.peers(interface)):
             with suppress(RadioError):  # what is known already will do
                 memory = await self._learn_from_peers(memory, interface, channel, peers)
         parameters = await self._radio.mesh_parameters()
+        if not (await self._radio.interface()).joined:
+            return None  # those were the defaults, which would pass for an open mesh
         parameters.pop(_HT_OPERATION_MODE, None)
         return replace(
             memory,
             system_boot=self._system_boot,
-            encrypted=await self._radio.peered_by_daemon(),
+            encrypted=daemon_opens_links(parameters),
             mesh_id=(self._radio.mesh_id or b"").hex(),
             parameters=pack_attributes(parameters).hex(),
         )
@@ -85,22 +93,32 @@ class KernelMesh:
     async def _learn_from_peers(
         self, memory: MeshMemory, interface: Interface, channel: int, peers: set[str]
     ) -> MeshMemory:
-        self._has_asked_peers = True
-        for _ in range(1 if self._radio.mesh_id else SCANS_FOR_MESH_ID):
-            heard = await self._radio.listen(interface, [channel])
-            if beacons := [beacon for beacon in heard if beacon.mac in peers and beacon.mesh_id]:
+        self._times_asked += 1
+        # The kernel lists a station, peered or not, only if its mesh matches ours.
+        matching = peers | {heard.mac for heard in await self._radio.stations()}
+        for channels in await self._scans_to_try(interface, channel):
+            heard = await self._radio.listen(interface, channels)
+            if beacons := [beacon for beacon in heard if beacon.mac in matching and beacon.mesh_id]:
                 break
         else:
             return memory
         beacon = next((each for each in beacons if each.mesh_id == self._radio.mesh_id), beacons[0])
         if self._radio.mesh_id not in (None, beacon.mesh_id):
             log.warning("%s: the mesh ID is %r, not %r", interface.name, beacon.mesh_id, self._radio.mesh_id)
-        self._radio.mesh_id = beacon.mesh_id
+        self._radio.mesh_id, self._told_by_peer = beacon.mesh_id, True
         return replace(
             memory,
             beacon_interval_tu=memory.beacon_interval_tu or min(max(beacon.interval_tu, 100), 1000),
             basic_rates=memory.basic_rates | {band_of(channel): beacon.basic_rates.hex()},
         )
+
+    async def _scans_to_try(self, interface: Interface, channel: int) -> list[list[int]]:
+        """A scan of the own channel alone pauses nothing, but waits just 30 ms. One of two waits longer."""
+        if self._told_by_peer:
+            return [[channel]]
+        usable = (await self._radio.phy(interface)).usable_channels(radar=False)
+        another = [each.channel for each in usable if each.channel != channel][:1]
+        return [[channel], *[[channel, *another]] * RESCANS_FOR_MESH_ID]
 
     async def _join(self, interface: Interface, setting: Setting) -> None:
         if setting.channel is None:

@@ -26,7 +26,6 @@ class LinuxRadio(Nl80211Radio):
         self._kernel_mesh = KernelMesh(self, file)
         self._supplicant = SupplicantMesh(self, file)
         self._study_at_s = 0.0
-        self._has_listened = False
         if self.mesh_id is None and file.memory and file.memory.mesh_id:
             self.mesh_id = bytes.fromhex(file.memory.mesh_id)
 
@@ -78,11 +77,8 @@ class LinuxRadio(Nl80211Radio):
     async def _study(self) -> None:
         """Learn the mesh while it runs: by the time of a retune, the peers may have left already."""
         interface = await self.interface()
-        peered = bool(await self.peers(interface))
-        listen = peered and not (self._has_listened and self.mesh_id)
-        self._has_listened |= listen
         try:
-            await self._remember(self._owner(interface), interface, listen=listen)
+            await self._remember(self._owner(interface), interface, listen=False)
         except OSError as error:
             raise RadioError(f"{self.name}: cannot write {self._file.path}: {error.strerror}") from None
         finally:

@@ -1,6 +1,7 @@
 """What the kernel forgets when a radio leaves its mesh, kept so that a restarted agent can bring it back."""
 
 import logging
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -39,7 +40,7 @@ def system_boot() -> str:
     try:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
     except OSError:
-        return ""
+        return os.urandom(16).hex()  # so no earlier run counts as this boot
 
 
 class MemoryFile:

@@ -73,6 +73,11 @@ def _parse_interface(message: Message) -> Interface:
     )
 
 
+def daemon_opens_links(mesh_parameters: dict[int, bytes]) -> bool:
+    """False for an interface in no mesh, which gives the default parameters."""
+    return not number(mesh_parameters, _AUTO_OPEN_PEER_LINKS)
+
+
 class Nl80211Radio:
     """All of `Radio` but tune() and persist(), which are the owner's business."""
 
@@ -199,8 +204,7 @@ class Nl80211Radio:
 
     async def peered_by_daemon(self) -> bool:
         """Whether a daemon opens the peer links. The kernel cannot do SAE: if none does, the mesh is open."""
-        # An interface in no mesh gives the defaults, in which the kernel opens them.
-        return not number(await self.mesh_parameters(), _AUTO_OPEN_PEER_LINKS)
+        return daemon_opens_links(await self.mesh_parameters())
 
     async def require_tunable(self, setting: Setting) -> None:
         interface = await self.interface()

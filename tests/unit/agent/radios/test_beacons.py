@@ -9,7 +9,7 @@ def heard(elements, mhz=5180, signal_mbm=-6100):
     return list(parse_beacons([message({BSS: {1: bytes(6), 2: mhz, 4: 1000, 6: elements, 7: signal_mbm}})]))
 
 
-def test_a_mesh_beacon_tells_its_id_rates_width_and_encryption():
+def test_a_mesh_beacon_tells_its_id_rates_and_width():
     elements = (
         b"\x00\x00"
         + b"\x01\x04\x8c\x12\x98\xfb"
@@ -17,7 +17,7 @@ def test_a_mesh_beacon_tells_its_id_rates_width_and_encryption():
         + b"\x3d\x02\x24\x05"
         + b"\x72\x04roof"
     )
-    assert heard(elements) == [Beacon("00:00:00:00:00:00", 36, -61, 40, b"roof", True, 1000, bytes([12, 24]))]
+    assert heard(elements) == [Beacon("00:00:00:00:00:00", 36, -61, 40, b"roof", 1000, bytes([12, 24]))]
     assert heard(elements + b"\xc0\x03\x01\x2a\x00")[0].width_mhz == 80
 
 
