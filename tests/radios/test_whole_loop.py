@@ -59,7 +59,7 @@ def assert_carries_traffic(mesh):
 
 
 def test_the_mesh_is_measured_planned_and_retuned(mesh, start_controller):
-    controller = start_controller([36, 40, 44])
+    controller = start_controller([36, 44, 48])
     proposal = controller.wait_for_proposal()
     measured = {
         (int(each["tx"][1]), int(each["rx"][1])): each["rss_dbm"] for each in controller.get("/site")["rss"]
@@ -115,7 +115,7 @@ def test_killing_the_controller_during_probation_ends_with_traffic(mesh, start_c
 def test_a_router_that_was_off_during_a_change_comes_back_by_itself(mesh, start_controller):
     *others, absent = mesh.routers
     withdrawn = set(settings([absent])["r3"].values()) - {None}
-    channels = [channel for channel in (36, 40, 44, 149) if channel not in withdrawn]
+    channels = [channel for channel in (36, 44, 48, 149) if channel not in withdrawn]
     controller = start_controller(channels)
     controller.wait_for_proposal()
     read_state = f"cat {absent.state_dir}/state.json"
