@@ -32,7 +32,7 @@ class AgentConfig:
     state_dir: str = "/var/lib/meshtune-agent"
     report_interval_s: float = 10.0
     scan: bool = True
-    joining: bool = False
+    joining: bool = True
     lost_after_s: float = 90.0
     visit_s: float = 45.0
     air_dir: str | None = None  # where simulated radios in several processes meet

@@ -248,8 +248,9 @@ class NodeMachine:
     def _rest(self, now_s: float) -> list[Action]:
         if self._online or self._config.gateway:  # a gateway reaches the broker by wire, so it stays put
             return self._enter(Phase.IDLE)
+        wait_s = self._config.lost_after_s * (self._rejoin.patience if self._rejoin else 1)
         # The jitter keeps two lost neighbours from swapping places for ever.
-        return self._enter(Phase.IDLE, now_s + self._config.lost_after_s * self._rng.uniform(1.0, 1.5))
+        return self._enter(Phase.IDLE, now_s + wait_s * self._rng.uniform(1.0, 1.5))
 
     def _tune(self, phase: Phase, settings: dict[str, Setting], deadline_s: float = math.inf) -> list[Action]:
         self._wanted = settings

@@ -12,6 +12,8 @@ from meshtune_agent.protocol import Heard, Neighbour, RadioInfo, Setting
 
 # A stranger heard more weakly than this is unlikely to carry traffic.
 STRANGER_FLOOR_DBM = -85.0
+_EAGER_VISITS = 8
+_MOST_PATIENCE = 16
 
 
 class Rejoin:
@@ -22,6 +24,12 @@ class Rejoin:
         self._node_of = {mac: each.node for each in neighbours or () for mac in each.macs}
         self._rng = rng
         self._tries: Counter[object] = Counter()
+        self._visits = 0
+
+    @property
+    def patience(self) -> int:
+        """How many times the usual wait to leave before the next try. Visits that keep failing get rare."""
+        return min(1 << max(0, self._visits - _EAGER_VISITS), _MOST_PATIENCE)
 
     def worth_a_scan(self, stations: Sequence[Heard]) -> bool:
         """Scans disturb traffic, so a router that misses nobody makes none."""
@@ -51,6 +59,7 @@ class Rejoin:
         if not options:
             return {}
         radio, channel = min(options, key=rank)
+        self._visits += 1
         self._tries.update([channel, (radio.name, channel)])
         return {radio.name: Setting(channel)}  # 20 MHz peers with any width on the same primary channel
 
@@ -65,7 +74,7 @@ class Rejoin:
 
     def _wants_strangers(self, peers: set[str]) -> bool:
         """Anyone will do for a new router, and for one whose neighbours are all gone."""
-        # With peers but no briefing, it cannot tell a healthy mesh from a lost island unless it is told.
+        # With peers but no briefing, it cannot tell a lost island from a mesh planned by hand.
         return not peers or (self._joining and not self._node_of)
 
     def _peers(self, stations: Sequence[Heard]) -> set[str]:

@@ -49,7 +49,7 @@ class Advisor:
             return
         if self.proposal:
             self.withdraw_if_outgrown(now_s)
-        if now_s >= self._rest_until_s or (self.proposal is None and self._a_link_is_down(now_s)):
+        if now_s >= self._rest_until_s or self._a_link_is_down(now_s):
             self._planned_revision, self._planned_at_s = self._mesh.revision, now_s
             self._planning = self._background.submit(propose, self.snapshot(now_s), self._config, self.stop)
 
@@ -104,15 +104,17 @@ class Advisor:
         return take_snapshot(self._mesh, now_s, self._journal.intent.target, *proposed)
 
     def _a_link_is_down(self, now_s: float) -> bool:
+        """Down, and not yet answered by a proposal or by the finding that there can be none."""
         links, online = self._mesh.links, self._mesh.roster.online(now_s)
         down = (
             pair for pair in links.designated if online.issuperset(pair) and not links.shared_channels(pair)
         )
-        return self.problem is None and any(down)
+        answered = self.problem is not None or (self.proposal is not None and self.proposal.urgent)
+        return not answered and any(down)
 
     def _beats_standing(self, fresh: Proposal) -> bool:
         """A proposal that an operator may be reading is replaced only for a good reason."""
-        if self.proposal is None:
+        if self.proposal is None or (fresh.urgent and not self.proposal.urgent):
             return True
         standing, objective = fresh.snapshot.assignment(self.proposal.target), self._config.planning.objective
         return is_better(

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -66,10 +65,6 @@ class Faults:
                 self._keep_away(kind, victim, from_s=world.config.timing.settle_s - 1)
             case "new_router":
                 self._keep_away(kind, victim, from_s=0.0)
-                # It and the routers behind it are all new, and installed as the manual says for that.
-                for name, router in world.routers.items():
-                    if not world.air.has_path(name) or router is victim:
-                        router.config = replace(router.config, joining=True)
             case _:
                 self._message_rates[kind] = rng.uniform(0.02, 0.3)
 

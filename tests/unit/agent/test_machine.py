@@ -214,7 +214,7 @@ def test_without_evidence_no_radio_moves(heard):
 @pytest.mark.parametrize(
     ("has_peer", "joining", "moves"), [(False, False, True), (True, False, False), (True, True, True)]
 )
-def test_a_new_router_leaves_a_peer_for_strangers_only_if_told_that_it_is_joining(has_peer, joining, moves):
+def test_a_new_router_leaves_a_peer_for_strangers_unless_told_not_to(has_peer, joining, moves):
     router = Router(stations=[Heard("peer", 36, -60, peered=True)] * has_peer, joining=joining)
     router.wait()
     if router.all(Listen):

@@ -37,9 +37,27 @@ def test_a_dead_broker_over_a_healthy_mesh_moves_no_radio():
 
 
 def test_a_dead_broker_before_any_contact_moves_no_radio():
-    world = world_of(running=((36, None), (36, 40), (40, 44), (44, 48), (48, None)))
+    world = world_of()
     world.set_broker(False)
     assert retunes(wait(world, 3600)) == 0
+
+
+@pytest.mark.parametrize("joining", [False, True])
+def test_a_mesh_planned_by_hand_that_never_met_a_controller_is_left_alone_on_request(joining):
+    world = world_of(running=((36, None), (36, 40), (40, 44), (44, 48), (48, None)))
+    for router in world.routers.values():
+        router.config = replace(router.config, joining=joining)
+    world.set_broker(False)
+    first_hour = retunes(wait(world, 3600))
+    assert bool(first_hour) == joining
+    assert retunes(wait(world, 3600)) - first_hour <= first_hour / 2
+
+
+def test_new_routers_that_find_each_other_are_still_lost():
+    world = world_of(channels=CHANNELS[1:], mode="auto")
+    world.routers["c"].power_off()
+    wait(world, 600).routers["c"].power_on()
+    assert wait(world, 1200).stranded() == []
 
 
 @pytest.mark.parametrize("lose_database", [False, True])
