@@ -13,8 +13,8 @@ Rejoining, led by the router after `lost_after_s` without the broker:
 
     IDLE --a neighbour is missing--> SCANNING --evidence--> VISITING --broker answers--> IDLE, staying there
 
-A visit that does not bring the broker back within `visit_s` ends through REVERTING. A scan that the controller
-asks for also passes through SCANNING, and never leads to a visit.
+A visit that does not bring the broker back within `visit_s` ends through REVERTING. A scan that the
+controller asks for also passes through SCANNING, and never leads to a visit.
 """
 
 import math

@@ -1,5 +1,36 @@
-"""Chooses and applies Wi-Fi backhaul channels. docs/python.md lists what is public."""
+"""Chooses and applies Wi-Fi backhaul channels. What is named here is public; see docs/python.md."""
 
+from collections.abc import Sequence
+from os import PathLike, fspath
+from typing import TYPE_CHECKING, Any
+
+from meshtune.errors import InputError, NoValidPlanError
 from meshtune_agent import __version__
 
-__all__ = ["__version__"]
+if TYPE_CHECKING:
+    from meshtune.planning.request import Objective, SolverName
+
+__all__ = ["InputError", "NoValidPlanError", "__version__", "plan_file"]
+
+
+def plan_file(
+    path: str | PathLike[str],
+    *,
+    radios: int | None = None,
+    channels: Sequence[int] | None = None,
+    link_threshold_dbm: float | None = None,
+    solver: "SolverName" = "auto",
+    objective: "Objective" = "operative",
+    time_limit_s: float | None = None,
+    seed: int = 0,
+) -> dict[str, Any]:
+    """The links, nodes, summary and notes that `meshtune plan --json` prints for the same options."""
+    # Imported here, so that commands which do not plan start quickly.
+    from meshtune.formats.load import load_site
+    from meshtune.formats.plan_document import plan_document
+    from meshtune.planning.request import Request
+    from meshtune.planning.solve import solve
+
+    site = load_site(fspath(path), radios=radios, channels=channels, link_threshold_dbm=link_threshold_dbm)
+    plan = solve(site.network, solver, Request(objective=objective, seed=seed, time_limit_s=time_limit_s))
+    return plan_document(plan) | {"notes": list(site.notes)}

@@ -25,6 +25,7 @@ from meshtune_agent.channels import (
     width_in_band,
     without_overlap,
 )
+from meshtune_agent.config import MAX_RADIOS
 
 # For radios that can use none of the default channels.
 _FALLBACK_CHANNELS = ((1, 6, 11), tuple(range(5955, 6116, 20)))
@@ -49,6 +50,10 @@ def load_site(
     gateways: Sequence[str] = (),
 ) -> Site:
     """Read a file or folder of any known format, or raise InputError. The options override the file."""
+    if radios is not None and not 1 <= radios <= MAX_RADIOS:
+        raise InputError(f"radios must be between 1 and {MAX_RADIOS}, not {radios}")
+    if channels is not None and not channels:
+        raise InputError("the list of channels is empty")
     try:
         survey = read_survey(Path(path))
         if not survey.routers:

@@ -7,14 +7,15 @@ from meshtune.errors import InputError, NoValidPlanError
 from meshtune.planning.check import violations
 from meshtune.planning.network import Network
 from meshtune.planning.plan import Plan, score
-from meshtune.planning.request import Request, SolverName
+from meshtune.planning.request import Objective, Request, SolverName
 
 
 def solve(network: Network, solver: SolverName = "auto", request: Request | None = None) -> Plan:
     """A checked plan, or NoValidPlanError."""
-    if solver not in get_args(SolverName):
-        raise InputError(f"there is no solver {solver!r}; choose from {', '.join(get_args(SolverName))}")
     request = request or Request()
+    for kind, name, known in (("solver", solver, SolverName), ("objective", request.objective, Objective)):
+        if name not in get_args(known):
+            raise InputError(f"there is no {kind} {name!r}; choose from {', '.join(get_args(known))}")
     # Imported on demand: numba and OR-Tools are slow to load, and OR-Tools is optional.
     solution = import_module(f"meshtune.planning.solvers.{solver}").solve(network, request)
     if problems := violations(network, solution.assignment):

@@ -55,7 +55,7 @@ def _best_order(terrain: Terrain, hops: dict[str, int], changes: Settings) -> li
     for attempt in range(max(2, min(MAX_ATTEMPTS, ATTEMPTS_X_ROUTERS // len(hops), len(hops) // 2))):
         # Bold scaffolding avoids more outages, but where it cannot it only adds retunes. So try both ways.
         ordering = _Ordering(terrain, hops, changes, random.Random(attempt), bold=attempt % 2 == 1)
-        orders.append(list(ordering.waves()))
+        orders.append(ordering.without_detours())
         if harm(orders[-1])[0] == 0:
             break
     return min(orders, key=harm)
@@ -78,7 +78,18 @@ class _Ordering:
         self._adrift = self._paths.adrift()  # already without a path, so no move is blamed for them
         self._loans: Counter[Slot] = Counter()
 
-    def waves(self) -> Iterator[list[Group]]:
+    def without_detours(self) -> list[list[Group]]:
+        """The waves, less any run of them that ends where it began."""
+        waves: list[list[Group]] = []
+        states = [list(self._now.values())]
+        for wave in self._waves():
+            waves.append(wave)
+            states.append(list(self._now.values()))
+            first = states.index(states[-1])
+            del waves[first:], states[first + 1 :]
+        return waves
+
+    def _waves(self) -> Iterator[list[Group]]:
         while pending := [slot for slot, at in self._now.items() if at != self._goal[slot]]:
             self._rng.shuffle(pending)
             retuning = [slot for slot in pending if self._goal[slot].channel is not None]

@@ -70,7 +70,10 @@ def test_any_change_arrives_and_cuts_off_only_whom_it_says(seed):
     gateways = rng.sample(names, rng.randint(1, 2))
     radios = {node: rng.randint(1, 3) for node in names}
     state, target = scattered(rng, radios, links), scattered(rng, radios, links)
+    visited = []
     for wave in order_steps(terrain_of(state, links, gateways), target):
+        assert state not in visited
+        visited.append(state)
         assert all(step.before == {node: state[node] for node in step.moves} for step in wave)
         assert cut_off(after(state, wave, off_air=True), links, gateways) == set(interrupted_routers([wave]))
         assert not cut_off(after(state, [step for step in wave if rng.random() < 0.5]), links, gateways)
