@@ -11,7 +11,7 @@ from pathlib import Path
 
 import httpx
 
-from tests.radios.lab import INTERFACES
+from tests.radios.lab import INTERFACES, MESH_ID
 from tests.support import free_port, wait_for
 
 BOOT_CHANNELS = {"mesh0": 36, "mesh1": 40}
@@ -70,6 +70,13 @@ def power_on(lab, router):
     router.start("agent", sys.executable, "-IS", str(lab.bundle), "run", "--config", path)
 
 
+def wait_for_mesh_ids(lab):
+    """Until a radio has learnt its mesh ID it is pinned, and a plan would go round it."""
+    learnt = f"sleep 2; grep -ls {MESH_ID.encode().hex()} /run/r?/state/radio-*.json || true"
+    radios = len(lab.routers) * len(INTERFACES)
+    wait_for(lambda: len(lab.shell(learnt).split()) == radios, "every agent to learn the mesh ID", 240)
+
+
 def settings(routers):
     return {router.name: {name: router.setting(name).channel for name in INTERFACES} for router in routers}
 
@@ -118,16 +125,12 @@ class Controller:
         return wait_for(reached, what, timeout_s)
 
     def wait_for_proposal(self, offline=()):
-        def none_pinned():  # as a radio is until it has learnt its mesh ID
-            return not any(radio["pinned"] for node in self.get("/mesh")["nodes"] for radio in node["radios"])
-
         self.wait_until(
             lambda status: (
                 status["proposal"]
                 and status["proposal"]["proposed"]["links"] == len(LINKS)
                 and status["offline"] == list(offline)
                 and not status["hold"]
-                and none_pinned()
             ),
             "a plan for the whole mesh",
         )

@@ -170,6 +170,18 @@ def test_a_radio_shared_with_an_access_point_is_pinned(lab):
     assert router.setting() == Setting(40)
 
 
+def test_a_join_that_the_kernel_refuses_ends_where_it_began(pair):
+    first, second = pair
+    first.shell(f"iw {first.phy('mesh0')} interface add mesh5 type mp addr 02:00:00:00:00:55")
+    first.shell("ip link set mesh5 up")
+    first.join(36, "mesh5", mesh_id="holds-the-channel")
+    assert first.open().describe().pinned == "shared with interface mesh5"
+    with pytest.raises(RadioError, match="cannot join the mesh on channel 40 at 20 MHz: the radio is busy"):
+        first.open(pinned=False).tune(Setting(40))
+    assert first.setting() == Setting(36)
+    first.wait_for_traffic(second)
+
+
 def test_the_interface_may_be_deleted_and_recreated(pair):
     first, second = pair
     radio = first.open()

@@ -20,6 +20,7 @@ from tests.radios.fleet import (
     power_on,
     routed_address,
     settings,
+    wait_for_mesh_ids,
 )
 from tests.support import wait_for
 
@@ -30,6 +31,7 @@ def mesh(booted_lab):
     booted_lab.routers[0].start_broker()
     for router in booted_lab.routers:
         power_on(booted_lab, router)
+    wait_for_mesh_ids(booted_lab)
     yield booted_lab
     booted_lab.clear()
 
