@@ -8,6 +8,7 @@ from meshtune.planning.request import Request
 # Per chain, at an effort of 1.
 _BASE_MOVES = 400_000
 _MOVES_PER_LINK = 1_000
+_MANY_LINKS, _MOVES_PER_FURTHER_LINK = 1_000, 400  # so that 10,000 nodes take under two minutes
 # Under a time limit, this guess sets the number of restarts and the size of a round.
 _NOMINAL_MOVES_PER_S = 600_000
 _FEWEST_TIMED_ROUNDS = 30
@@ -21,7 +22,9 @@ class Budget:
         self._deadline = None if request.time_limit_s is None else started + request.time_limit_s
         if self._deadline is None:
             base = _BASE_MOVES * min(links / 30, 1) ** 2
-            self.moves = request.effort * (base + _MOVES_PER_LINK * links) / move_effort
+            further = max(links - _MANY_LINKS, 0)
+            by_size = _MOVES_PER_LINK * (links - further) + _MOVES_PER_FURTHER_LINK * further
+            self.moves = request.effort * (base + by_size) / move_effort
         else:
             self.moves = max(self._deadline - time.monotonic(), 0) * self._moves_per_s
 
