@@ -65,7 +65,7 @@ def lay_out(network: Network, running: Assignment | None = None, move_cost: floa
             allowed[index, place] = rows[radio]
     carries = np.zeros((len(network.links), parked + 1), dtype=np.bool_)
     carries[:, :parked] = network.carries
-    possible = allowed[network.links].any(axis=2).all(axis=1) & carries
+    possible = np.asarray(allowed.any(axis=1))[network.links].all(axis=1) & carries
 
     nodes = network.links.ravel()
     order = np.argsort(nodes, kind="stable")
