@@ -21,6 +21,13 @@ test-radios: $(READY)
 agent-bundle: $(READY)
 	$(BIN)/python agent/build_bundle.py
 
+bench: $(READY)
+	$(BIN)/python benchmarks/paper_solver.py
+	$(BIN)/python benchmarks/auto_solver.py small large
+	$(BIN)/python benchmarks/outage.py
+	$(BIN)/python benchmarks/agent_footprint.py
+	$(BIN)/meshtune stress --runs 1000
+
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "meshtune needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
