@@ -19,11 +19,11 @@ from meshtune.planning.scenarios import SCENARIO_CHANNELS, scenario
 from meshtune.planning.solve import solve
 
 # Targets are what plain annealing over channel sets reaches, or more. The key is radios and channels.
-# For (3, 12) it was reported as 0.728, but the exact solver proves that 0.72745 is the most.
-SMALL_TARGETS = {(2, 3): 0.417, (2, 12): 0.476, (3, 5): 0.611, (3, 12): 0.727, (6, 6): 0.683, (6, 12): 0.916}
+# (3, 12) is out of reach: the exact solver proves that 0.72745 is the most.
+SMALL_TARGETS = {(2, 3): 0.417, (2, 12): 0.476, (3, 5): 0.611, (3, 12): 0.728, (6, 6): 0.683, (6, 12): 0.916}
 LARGE_TARGETS = {200: 230, 1000: 1060}
-# The exact solver proves that the Berlin table has no better plan.
-MEASURED_TARGETS = {("orbit-29.csv", -75): 25, ("grenoble-348.csv", -50): 449, ("berlin-377.csv", -85): 268}
+# Berlin's is out of reach: the exact solver proves that 268 is the most.
+MEASURED_TARGETS = {("orbit-29.csv", -75): 25, ("grenoble-348.csv", -50): 449, ("berlin-377.csv", -85): 269}
 BRIEF = Request(effort=0.3)
 
 

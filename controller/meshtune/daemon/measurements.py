@@ -13,7 +13,7 @@ from meshtune_agent.channels import Band, band_of, is_channel
 from meshtune_agent.protocol import Report
 
 WEAKEST_DBM, STRONGEST_DBM = -120.0, -1.0  # drivers report 0 and +75 for "unknown"
-_QUIET_DBM = -90.0  # whatever noise does below this is no news
+QUIET_DBM = -90.0  # whatever noise does below this is no news
 _BUSY_WEIGHT = 1 / 16
 _BUSY_SHIFT = 0.15
 _TRAFFIC_MEMORY_S = 6 * 3600.0
@@ -70,10 +70,10 @@ class Measurements:
         if dbm is not None and WEAKEST_DBM <= dbm <= STRONGEST_DBM:
             if key not in self.noise:
                 self.noise[key] = Level(dbm, now_s)
-                self.revision += dbm > _QUIET_DBM
+                self.revision += dbm > QUIET_DBM
             else:
                 was_dbm = self.noise[key].dbm
-                if self.noise[key].add(dbm, now_s) and max(was_dbm, self.noise[key].dbm) > _QUIET_DBM:
+                if self.noise[key].add(dbm, now_s) and max(was_dbm, self.noise[key].dbm) > QUIET_DBM:
                     self.revision += 1
         if busy is not None and 0 <= busy <= 1:
             mean = self.busy_share.get(key, busy)

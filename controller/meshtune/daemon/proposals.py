@@ -1,14 +1,16 @@
 """Making a proposal from a snapshot, and telling when the mesh has outgrown one. Pure, and slow."""
 
+import contextlib
 import math
 import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshtune.daemon.config import ControllerConfig
+from meshtune.daemon.config import ControllerConfig, PlanningConfig
+from meshtune.daemon.interferers import is_jammed, without_jammed_channels
 from meshtune.daemon.snapshot import Snapshot
-from meshtune.errors import NoValidPlanError
+from meshtune.errors import InputError, NoValidPlanError
 from meshtune.planning.check import violations
 from meshtune.planning.network import Assignment, Network
 from meshtune.planning.plan import Plan, score
@@ -45,10 +47,12 @@ def propose(snapshot: Snapshot, config: ControllerConfig, stop: threading.Event)
     network, running, wanted = snapshot.network, snapshot.running, config.planning
     need, before = _need(snapshot), score(network, running, wanted.objective)
     old = before.value(wanted.objective)
+    if not len(network.links):
+        return None
+    jammed = is_jammed(network, running, config.policy.min_gain)
     ceiling = network.weights.sum() if wanted.objective == "operative" else math.inf
-    if not len(network.links) or (
-        not need and (old >= ceiling or old * (1 + config.policy.min_gain) > ceiling)
-    ):
+    room_to_gain = old < ceiling and old * (1 + config.policy.min_gain) <= ceiling
+    if not (need or jammed or room_to_gain):
         return None
     request = Request(
         objective=wanted.objective,
@@ -58,13 +62,13 @@ def propose(snapshot: Snapshot, config: ControllerConfig, stop: threading.Event)
         move_cost=MOVE_COST,
         stop=stop,
     )
-    solved = solve(network, wanted.solver, request)
-    relabelled = relabel(network, solved.assignment, running, wanted.objective)
-    assignment = _stay_findable(network, _park_the_linkless(network, relabelled))
+    assignment = _plan(network, wanted, request)
+    if jammed and wanted.objective == "operative":
+        assignment = _escape(network, assignment, wanted, request)
     if problems := violations(network, assignment):
         raise NoValidPlanError(f"the plan failed its check: {'; '.join(problems[:10])}")
     target = snapshot.target(assignment)
-    if not need and not is_better(snapshot, assignment, running, wanted.objective, config.policy.min_gain):
+    if not need and not _gains(snapshot, assignment, wanted.objective, config.policy.min_gain, jammed):
         return None
     after = score(network, assignment, wanted.objective)
     new = after.value(wanted.objective)
@@ -96,9 +100,35 @@ def outgrown(proposal: Proposal, now: Snapshot, objective: Objective) -> str | N
     assignment = now.assignment(proposal.target)
     if problems := violations(now.network, assignment):
         return problems[0]
-    if not _need(now) and not is_better(now, assignment, now.running, objective, 0.0):
+    if not _need(now) and not _gains(now, assignment, objective, 0.0, jammed=True):
         return "it is no longer better than the running channels"
     return None
+
+
+def _gains(snapshot: Snapshot, assignment: Assignment, objective: Objective, by: float, jammed: bool) -> bool:
+    """Escaping an interferer counts even where its victims were inoperative already."""
+    network, running = snapshot.network, snapshot.running
+    if is_better(snapshot, assignment, running, objective, by):
+        return True
+    old, new = (score(network, each, objective).value(objective) for each in (running, assignment))
+    return jammed and new >= old and is_better(snapshot, assignment, running, "capacity", by)
+
+
+def _plan(network: Network, config: PlanningConfig, request: Request) -> Assignment:
+    assert request.running is not None
+    solved = solve(network, config.solver, request).assignment
+    relabelled = relabel(network, solved, request.running, config.objective)
+    return _stay_findable(network, _park_the_linkless(network, relabelled))
+
+
+def _escape(network: Network, planned: Assignment, config: PlanningConfig, request: Request) -> Assignment:
+    """A plan that stays off the jammed channels, if there is one that is as good."""
+    with contextlib.suppress(NoValidPlanError, InputError):
+        clear = _plan(without_jammed_channels(network), config, request)
+        values = [score(network, each, config.objective).value(config.objective) for each in (clear, planned)]
+        if values[0] >= values[1]:
+            return clear
+    return planned
 
 
 def _need(snapshot: Snapshot) -> str | None:

@@ -84,6 +84,13 @@ def test_an_interferer_brings_one_change_once_the_minimum_interval_is_over():
     assert jammed not in in_use(world)
 
 
+def test_an_interferer_is_escaped_even_if_the_links_stay_operative():
+    world = wait(world_of(chain("ab"), mode="auto"), 600)
+    assert outcomes(world) == []
+    jam(world, [36], noise_dbm=-70.0)
+    assert (outcomes(wait(world, 900)), 36 in in_use(world)) == ([("plan", "confirmed")], False)
+
+
 def test_a_day_of_noisy_readings_brings_no_change_after_the_first():
     still = world_of(mode="auto", policy=PolicyConfig(min_interval_s=0))
     world = World(still.network, still.config, seed=2, noise_db=3.0, report_interval_s=30.0)
