@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from meshtune.cli import options
-from meshtune.cli.display import print_comparison, print_json, print_notes, stderr, stdout
+from meshtune.cli.display import print_comparison, print_json, print_mesh, print_notes, stderr, stdout
 from meshtune.daemon.config import HttpConfig, PlanningConfig
 from meshtune.errors import InputError, OperationError
 from meshtune.formats.defaults import DEFAULT_CHANNELS
@@ -161,6 +161,7 @@ def _show(running: "Demo", started: "Assignment", as_json: bool) -> None:
         print_json({"before": plan_document(before), "after": plan_document(after), "stranded": stranded})
     else:
         stdout.print()
+        print_mesh(before, after, how_to_list="--json")
         print_comparison(before, after)
         stdout.print(f"\nStranded routers: {printable(', '.join(stranded)) or 'none'}")
     if running.daemon.controller.supervisor.active:

@@ -15,6 +15,10 @@ from meshtune.formats.text import printable
 if TYPE_CHECKING:
     from meshtune.planning.plan import Plan
 
+# Longer tables are cut to their first rows, so that a terminal still holds the whole answer.
+_WHOLE_UP_TO_ROWS = 100
+_FIRST_ROWS = 20
+
 # Markup and emoji codes are off, so that a node called "[red]" stays text. Style with rich.text.Text.
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -45,3 +49,19 @@ def print_comparison(before: "Plan", after: "Plan", titles: tuple[str, str] = ("
     from meshtune.formats.plan_tables import comparison_rows
 
     stdout.print(plain_table("", *titles, "Gain", rows=comparison_rows(before, after)))
+
+
+def print_mesh(one_channel: "Plan", planned: "Plan", *, how_to_list: str, every_row: bool = False) -> None:
+    """Each node's radios, and each link beside what it had on one channel."""
+    from meshtune.formats.plan_tables import LINK_HEADINGS, NODE_HEADINGS, link_rows, node_rows
+
+    for headings, rows, left, what in (
+        (NODE_HEADINGS, node_rows(planned), 2, "nodes"),
+        (LINK_HEADINGS, link_rows(planned, one_channel), 1, "links, none of them weaker"),
+    ):
+        shown = rows if every_row or len(rows) <= _WHOLE_UP_TO_ROWS else rows[:_FIRST_ROWS]
+        if rows:
+            stdout.print(plain_table(*headings, left=left, rows=shown))
+            if len(shown) < len(rows):
+                stdout.print(f"... and {len(rows) - len(shown):,} more {what}. {how_to_list} lists them.")
+            stdout.print()

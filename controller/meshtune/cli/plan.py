@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from meshtune.cli import options
-from meshtune.cli.display import plain_table, print_comparison, print_json, print_notes, stdout
+from meshtune.cli.display import print_comparison, print_json, print_mesh, print_notes, stdout
 from meshtune.cli.exports import Exports
 from meshtune.errors import InputError
 from meshtune.formats.text import counted, printable
@@ -18,10 +18,6 @@ if TYPE_CHECKING:
     from meshtune.formats.load import Site
     from meshtune.planning.network import Network
     from meshtune.planning.plan import Plan
-
-# Longer tables are cut to their first rows, so that a terminal still holds the whole answer.
-_WHOLE_UP_TO_ROWS = 100
-_FIRST_ROWS = 20
 
 
 class Solver(StrEnum):
@@ -171,21 +167,7 @@ def _print_plan(planned: "Plan", baseline: "Plan", description: str, every_row: 
     """The verdict comes last, where it stays on the screen."""
     from meshtune.formats import plan_tables
 
-    for headings, rows, left, what in (
-        (plan_tables.NODE_HEADINGS, plan_tables.node_rows(planned), 2, "nodes"),
-        (
-            plan_tables.LINK_HEADINGS,
-            plan_tables.link_rows(planned, baseline),
-            1,
-            "links, none of them weaker",
-        ),
-    ):
-        shown = rows if every_row or len(rows) <= _WHOLE_UP_TO_ROWS else rows[:_FIRST_ROWS]
-        if rows:
-            stdout.print(plain_table(*headings, left=left, rows=shown))
-            if len(shown) < len(rows):
-                stdout.print(f"... and {len(rows) - len(shown):,} more {what}. --all lists them.")
-            stdout.print()
+    print_mesh(baseline, planned, every_row=every_row, how_to_list="--all")
     stdout.print(printable(description), end="\n\n")
     print_comparison(baseline, planned, ("One channel", "Plan"))
     stdout.print(f"\n{plan_tables.explanation(planned)}", style="dim")
