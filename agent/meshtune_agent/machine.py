@@ -7,7 +7,7 @@ A change, led by the controller:
 
 Until ARMED ends, an Abort or a time-out leads back to IDLE. After that, an Abort, any failure or the end of
 the probation leads through REVERTING to IDLE. So does starting up with radios that differ from the state
-file, which covers crashes and power cuts.
+file, which covers crashes and power cuts. A radio that would not go back is tried again every few minutes.
 
 Rejoining, led by the router after `lost_after_s` without the broker:
 
@@ -25,6 +25,7 @@ from dataclasses import replace
 from meshtune_agent.actions import Action, Announce, Listen, Persist, Prove, Store, Tune
 from meshtune_agent.config import AgentConfig
 from meshtune_agent.protocol import (
+    PARKED,
     Abort,
     Brief,
     Command,
@@ -47,6 +48,7 @@ LATE_BY_S = 1.0  # a switch later than this would be out of step with its group
 MAX_PROBATION_S = 3600.0
 REVERT_TRIES = 3
 REVERT_RETRY_S = 10.0
+RESTORE_AFTER_S = 180.0
 
 _NOT_MOVED = (Phase.PREPARED, Phase.ARMED)
 _ON_TRIAL = (Phase.SWITCHING, Phase.PROVING, Phase.PROBATION)
@@ -75,6 +77,7 @@ class NodeMachine:
         self._switch: Switch | None = None
         self._ticket = 0
         self._revert_tries = 0
+        self._restore_at_s = math.inf
         self._on_disk = stored
 
     def status(self, now_s: float) -> Status:
@@ -120,7 +123,7 @@ class NodeMachine:
     def on_deadline(self, now_s: float) -> list[Action]:
         match self.phase:
             case Phase.IDLE:
-                return self._search(now_s)
+                return self._restore(now_s) if self._anchored else self._search(now_s)
             case Phase.PREPARED:
                 return self._give_up("no switch followed", now_s)
             case Phase.ARMED:
@@ -238,6 +241,10 @@ class NodeMachine:
         self._revert_tries = 0
         return self._tune(Phase.REVERTING, self._way_back)
 
+    def _restore(self, now_s: float) -> list[Action]:
+        self._way_back, self._restore_at_s = self._dropped(), math.inf
+        return self._revert() if self._way_back else self._rest(now_s)
+
     def _search(self, now_s: float) -> list[Action]:
         self._rejoin = self._rejoin or Rejoin(self.stored.neighbours, self._rng, joining=self._config.joining)
         return self._scan() if self._rejoin.worth_a_scan(self._stations) else self._rest(now_s)
@@ -246,8 +253,11 @@ class NodeMachine:
         return [*self._enter(Phase.SCANNING), Listen(self._ticket)]
 
     def _rest(self, now_s: float) -> list[Action]:
-        if self._online or self._config.gateway:  # a gateway reaches the broker by wire, so it stays put
-            return self._enter(Phase.IDLE)
+        if self._anchored:
+            # Scans and refused changes also end here, and must not put the next try off.
+            due_s = min(self._restore_at_s, now_s + RESTORE_AFTER_S)
+            self._restore_at_s = due_s if self._dropped() else math.inf
+            return self._enter(Phase.IDLE, self._restore_at_s)
         wait_s = self._config.lost_after_s * (self._rejoin.patience if self._rejoin else 1)
         # The jitter keeps two lost neighbours from swapping places for ever.
         return self._enter(Phase.IDLE, now_s + wait_s * self._rng.uniform(1.0, 1.5))
@@ -266,6 +276,18 @@ class NodeMachine:
         return Store(state)
 
     # The radios as last read
+
+    @property
+    def _anchored(self) -> bool:
+        """It has no cause to go looking. A gateway reaches the broker by wire, so it never has."""
+        return self._online or self._config.gateway
+
+    def _dropped(self) -> dict[str, Setting]:
+        """Radios that a failure left astray. One that is on the air may be visiting, unless on a gateway."""
+        astray = self._astray().items()
+        return {
+            name: at for name, at in astray if self._config.gateway or self.radios[name].setting == PARKED
+        }
 
     def _settings(self) -> dict[str, Setting]:
         return {name: radio.setting for name, radio in self.radios.items()}

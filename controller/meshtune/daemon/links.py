@@ -39,7 +39,7 @@ class Links:
     def designated(self) -> set[Pair]:
         return self.strong | self.lifelines
 
-    def update(self, online: set[str], gateways: set[str], now_s: float) -> None:
+    def update(self, online: set[str], forwarding: set[str], gateways: set[str], now_s: float) -> None:
         strong = set(self._kept)
         if self._config.discover:
             held = self.strong | self._remembered_by_routers()
@@ -50,7 +50,7 @@ class Links:
                 if pair[0] < pair[1] and pair not in held and self._is_new(pair, now_s)
             }
         self.strong = set(self._known(strong))
-        self.lifelines = self._find_lifelines(online, gateways)
+        self.lifelines = self._find_lifelines(online, online | forwarding, gateways)
         designated = self.designated
         tried = {pair: self._channels_tried(pair, online, now_s) for pair in designated}
         self.silent = {
@@ -141,7 +141,7 @@ class Links:
                 return set()
         return self.shared_channels(pair)
 
-    def _find_lifelines(self, online: set[str], gateways: set[str]) -> set[Pair]:
+    def _find_lifelines(self, online: set[str], present: set[str], gateways: set[str]) -> set[Pair]:
         """Join what the strong links leave apart, best peering first. Gateways count as joined."""
         leader: dict[str, str] = dict.fromkeys(gateways, "")
 
@@ -158,13 +158,14 @@ class Links:
             return first != second
 
         for pair in self.strong - self.silent:
-            if online.issuperset(pair):
+            if present.issuperset(pair):
                 joins(pair)
+        # Both ends must agree that they are peers, unless one cannot speak.
         peerings = {
-            (a, b)
+            pair_of(a, b)
             for a in online
-            for b in self._members[a].peers & online
-            if a < b and a in self._members[b].peers and find(a) != find(b)
+            for b in self._members[a].peers & present
+            if (b not in online or a in self._members[b].peers) and find(a) != find(b)
         }
         by_merit = sorted(
             self._known((peerings | self.lifelines) - self.strong),

@@ -33,8 +33,9 @@ class Mesh:
         self.avoided = {key: until_s for key, until_s in self.avoided.items() if until_s > now_s}
         self.benched = {node: until_s for node, until_s in self.benched.items() if until_s > now_s}
         self.strangers.prune(now_s)
+        self.roster.match_peers()
         online = self.roster.online(now_s)
-        self.links.update(online, self.gateways(), now_s)
+        self.links.update(online, self.forwarding(now_s), self.gateways(), now_s)
         radios = [member.report.radios for member in self.roster.members.values()]
         outline = (
             online,

@@ -39,6 +39,7 @@ class Roster:
     def __init__(self) -> None:
         self.members: dict[str, Member] = {}
         self.node_of_mac: dict[str, str] = {}
+        self._matched: dict[str, str] = {}
 
     def take_report(self, node: str, report: Report, now_s: float) -> bool:
         """False if the report is older than what is known, or the roster is full."""
@@ -52,8 +53,7 @@ class Roster:
         self._release_macs(node)
         member.report = report
         self._claim_macs(node)
-        owners = (self.node_of_mac.get(heard.mac, node) for heard in report.heard if heard.peered)
-        member.peers = set(owners) - {node}
+        self._find_peers(node)
         return True
 
     def take_status(self, node: str, status: Status, now_s: float) -> bool:
@@ -74,6 +74,13 @@ class Roster:
     def online(self, now_s: float) -> set[str]:
         return {node for node, member in self.members.items() if member.online(now_s)}
 
+    def match_peers(self) -> None:
+        """A report can name a peer before that peer has said whose address it is."""
+        if self._matched != self.node_of_mac:
+            self._matched = dict(self.node_of_mac)
+            for node in self.members:
+                self._find_peers(node)
+
     def settings(self) -> dict[str, dict[str, Setting]]:
         return {node: member.settings for node, member in self.members.items()}
 
@@ -84,6 +91,11 @@ class Roster:
             member.retuned_at_s = now_s
         member.status, member.heard_at_s, member.silent = status, now_s, False
         return True
+
+    def _find_peers(self, node: str) -> None:
+        member = self.members[node]
+        owners = (self.node_of_mac.get(heard.mac, node) for heard in member.report.heard if heard.peered)
+        member.peers = set(owners) - {node}
 
     def _claim_macs(self, node: str) -> None:
         """The first to claim an address keeps it, so no router can take over another's readings."""

@@ -106,6 +106,25 @@ def test_a_failed_revert_is_tried_again_but_not_for_ever():
     assert (router.machine.phase, router.machine.status(0).stored) == (Phase.IDLE, False)
 
 
+def test_a_radio_left_off_the_air_is_tried_again_later():
+    router = Router(StoredState(radios=OLD), channel=None, gateway=True)
+    for _ in range(2):
+        router.finish_tuning(Setting(), {"mesh0": "busy"})
+        router.wait()
+    router.finish_tuning(Setting(), {"mesh0": "busy"})
+    due_s = router.machine.deadline_s
+    router.tell(Scan, 99.0)
+    router.finish_scan()
+    assert router.machine.deadline_s == due_s
+    router.wait()
+    router.finish_tuning()
+    assert (router.tuned, router.machine.phase, router.machine.status(0).stored) == (
+        [OLD] * 4,
+        Phase.IDLE,
+        True,
+    )
+
+
 def test_after_a_crash_in_probation_it_starts_by_going_back():
     assert Router(Router().into_probation().machine.stored, channel=44).tuned == [OLD]
 

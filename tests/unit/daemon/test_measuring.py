@@ -74,6 +74,13 @@ def test_a_weak_link_is_kept_if_it_is_the_only_way_to_a_gateway():
     assert measure(fresh(), ab=-60, bc=-83, ac=-88).links.designated == {("a", "b"), ("b", "c")}
 
 
+def test_a_peer_that_has_fallen_silent_keeps_its_only_link_though_it_never_measured_it():
+    mesh = measure(fresh())
+    mesh.take_report("a", report("a", hears("b", -60)), 100.0)
+    mesh.review(100.0)
+    assert mesh.links.designated == {("a", "b")}
+
+
 def test_the_operator_can_keep_and_ignore_links():
     mesh = measure(fresh(keep=(("c", "a"),), ignore=(("b", "c"),)), ab=-60, bc=-60, ac=-88)
     assert mesh.links.designated == {("a", "b"), ("a", "c")}
