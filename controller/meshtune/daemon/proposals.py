@@ -45,10 +45,10 @@ class Proposal:
 def propose(snapshot: Snapshot, config: ControllerConfig, stop: threading.Event) -> Proposal | None:
     """A checked plan that is needed or gains enough; None if the running channels will do."""
     network, running, wanted = snapshot.network, snapshot.running, config.planning
-    need, before = _need(snapshot), score(network, running, wanted.objective)
-    old = before.value(wanted.objective)
     if not len(network.links):
         return None
+    need, before = _need(snapshot), score(network, running, wanted.objective)
+    old = before.value(wanted.objective)
     jammed = is_jammed(network, running, config.policy.min_gain)
     ceiling = network.weights.sum() if wanted.objective == "operative" else math.inf
     room_to_gain = old < ceiling and old * (1 + config.policy.min_gain) <= ceiling
@@ -110,8 +110,10 @@ def _gains(snapshot: Snapshot, assignment: Assignment, objective: Objective, by:
     network, running = snapshot.network, snapshot.running
     if is_better(snapshot, assignment, running, objective, by):
         return True
+    if not jammed:
+        return False
     old, new = (score(network, each, objective).value(objective) for each in (running, assignment))
-    return jammed and new >= old and is_better(snapshot, assignment, running, "capacity", by)
+    return new >= old and is_better(snapshot, assignment, running, "capacity", by)
 
 
 def _plan(network: Network, config: PlanningConfig, request: Request) -> Assignment:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from meshtune.daemon.config import DAY_S
 from meshtune_agent.protocol import Command, Confirm, Phase, Report, Setting, Status
 from meshtune_agent.radios.simulated import Hardware
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 LATENCY_S = 0.02
 LONGEST_DOWNTIME_S = 120.0
 _LONGEST_DELAY_S = {"late_message": 200.0, "repeated_message": 300.0, "reordered_message": 3.0}
-_DAY_S = 86_400.0
 
 KINDS = (
     "lost_message",
@@ -134,8 +134,8 @@ class Faults:
             world.set_broker(False)
             world.after(self._downtime_s(), world.set_broker, True)
         elif kind == "clock_jump":
-            world.wall_offset_s += self._rng.uniform(-1000, 1000) * _DAY_S
-            router.jump_clock(self._rng.choice((5.0, 100.0, _DAY_S)))  # a monotonic clock jumps on resume
+            world.wall_offset_s += self._rng.uniform(-1000, 1000) * DAY_S
+            router.jump_clock(self._rng.choice((5.0, 100.0, DAY_S)))  # a monotonic clock jumps on resume
         else:
             world.kill_controller(lose_database=kind == "lost_database")
             world.after(self._downtime_s(), world.start_controller)
