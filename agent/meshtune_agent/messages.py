@@ -84,4 +84,6 @@ def encode_report(report: Report) -> bytes:
 def _with_delivery(peer: Heard, machine: NodeMachine) -> Heard:
     delivery = machine.links.delivery(peer)
     rounded = None if delivery is None else round(delivery, 2)
-    return Heard(peer.mac, peer.channel, peer.rss_dbm, True, peer.traffic_bytes, peer.radio, rounded)
+    return Heard(
+        peer.mac, peer.channel, peer.rss_dbm, True, peer.traffic_bytes, peer.radio, rounded, peer.stats
+    )

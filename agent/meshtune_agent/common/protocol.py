@@ -139,6 +139,18 @@ class RadioInfo:
 
 
 @dataclass(frozen=True, slots=True)
+class PeerStats:
+    """What a peering really does. The counters start again with each peering. None where a driver is mute."""
+
+    tx_packets: int = 0
+    rx_packets: int = 0
+    tx_retries: int | None = sparse(None)
+    tx_mbps: float | None = sparse(None)  # the bit rate of the latest data frame to the peer
+    rx_mbps: float | None = sparse(None)
+    rtt_ms: float | None = sparse(None)  # of the latest full-size echo, both agents' delay included
+
+
+@dataclass(frozen=True, slots=True)
 class Heard:
     """A radio of our own mesh, heard as a station or in a scan."""
 
@@ -149,6 +161,7 @@ class Heard:
     traffic_bytes: int = 0  # sent and received since the peering began
     radio: str | None = None  # which of this router's radios heard it
     delivery: float | None = None  # the share of recent full-size echoes that the peer's agent answered
+    stats: PeerStats | None = sparse(None)  # of a peer
 
 
 @dataclass(frozen=True, slots=True)
@@ -176,6 +189,7 @@ class ChannelNoise:
     # can: it takes the `sending_share` of the routers within earshot from `others_share`.
     others_share: float | None = sparse(None)  # airtime taken by everyone but this radio
     sending_share: float | None = sparse(None)  # airtime taken by this radio; on its own channel only
+    total_share: float | None = sparse(None)  # airtime taken by anyone at all; on its own channel only
     # Those with this primary channel, once after each scan of it. None in every other report.
     networks: tuple[ForeignNetwork, ...] | None = sparse(None)
 

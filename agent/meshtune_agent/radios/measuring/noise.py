@@ -82,6 +82,7 @@ class NoiseMeter:
             _rounded(foreign),
             others_share=_rounded(others),
             sending_share=_rounded(sending) if is_own else None,
+            total_share=_rounded(shares.busy) if is_own else None,
             networks=None if beacons is None else _networks(beacons, _rounded(others), has_our_mesh),
         )
 

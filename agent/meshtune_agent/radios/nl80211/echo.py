@@ -30,6 +30,7 @@ _FULL_SIZE, _SMALLEST_SIZE, _SIZE_STEP = 1514, 514, 100  # with the Ethernet hea
 WAIT_S = 1.5
 _AT_ONCE = 8  # more would overrun a slow router's socket buffers, and count as loss
 _PAUSE_S = 0.02
+_TIMED_FOR_S = 300.0
 
 
 class Echo:
@@ -41,7 +42,9 @@ class Echo:
         self._socket: socket.socket | None = None
         self._size = _FULL_SIZE
         self._news, self._news_at_s = UplinkNews(), 0.0
-        self._awaited: dict[tuple[bytes, bytes], asyncio.Future[bytes]] = {}
+        # By address and token. Each future gets the reply's time of arrival, and its body.
+        self._awaited: dict[tuple[bytes, bytes], asyncio.Future[tuple[float, bytes]]] = {}
+        self._round_trips_s: dict[str, tuple[float, float]] = {}  # by address, with the time of measuring
 
     def listen(self, own_mac: str) -> None:
         """Answer echoes to this address from now on."""
@@ -63,14 +66,20 @@ class Echo:
     def tell(self, news: UplinkNews) -> None:
         self._news, self._news_at_s = news, time.monotonic()
 
+    def round_trip_ms(self, mac: str) -> float | None:
+        """The quickest echo of the latest exchange, since the others have queued behind each other."""
+        return round(1000 * self._round_trips_s[mac][0], 1) if mac in self._round_trips_s else None
+
     async def exchange(self, counts: Mapping[str, int]) -> dict[str, EchoReplies]:
         """Send this many requests to each MAC address, and count the replies."""
         loop = asyncio.get_running_loop()
         requests = [(mac, (_address(mac), os.urandom(8))) for mac in counts for _ in range(counts[mac])]
         futures = {key: loop.create_future() for _, key in requests}
         self._awaited |= futures
+        sent_at_s = {}
         try:
             for sent, (key, future) in enumerate(futures.items(), start=1):
+                sent_at_s[key] = time.monotonic()
                 self._request(*key)
                 if sent % _AT_ONCE == 0:
                     await asyncio.wait([future], timeout=_PAUSE_S)
@@ -78,13 +87,15 @@ class Echo:
                 await asyncio.wait(futures.values(), timeout=WAIT_S)
         finally:
             self._awaited = {key: future for key, future in self._awaited.items() if key not in futures}
-        bodies: dict[str, list[bytes]] = {mac: [] for mac in counts}
+        replies: dict[str, list[tuple[float, bytes]]] = {mac: [] for mac in counts}
         for mac, key in requests:
             if futures[key].done():
-                bodies[mac].append(futures[key].result())
+                arrived_at_s, body = futures[key].result()
+                replies[mac].append((arrived_at_s - sent_at_s[key], body))
+        self._note_round_trips({mac: min(got)[0] for mac, got in replies.items() if got})
         return {
-            mac: EchoReplies(counts[mac], len(got), *_read_body(got[-1] if got else b""))
-            for mac, got in bodies.items()
+            mac: EchoReplies(counts[mac], len(got), *_read_body(got[-1][1] if got else b""))
+            for mac, got in replies.items()
         }
 
     def close(self) -> None:
@@ -92,6 +103,11 @@ class Echo:
             asyncio.get_running_loop().remove_reader(self._socket)
             self._socket.close()
             self._socket = None
+
+    def _note_round_trips(self, round_trips_s: Mapping[str, float]) -> None:
+        now_s = time.monotonic()
+        recent = {mac: each for mac, each in self._round_trips_s.items() if now_s < each[1] + _TIMED_FOR_S}
+        self._round_trips_s = recent | {mac: (each_s, now_s) for mac, each_s in round_trips_s.items()}
 
     def _receive(self, source: socket.socket) -> None:
         for _ in range(4 * _AT_ONCE):  # a flood must not keep the event loop from its timers
@@ -112,7 +128,7 @@ class Echo:
             with suppress(OSError):  # down, gone or congested: the same as a lost frame
                 self._send(_REPLY, sender, token, body, min(len(frame), self._size))
         elif kind == _REPLY and (future := self._awaited.pop((sender, token), None)):
-            future.set_result(frame[_HEADER.size :])
+            future.set_result((time.monotonic(), frame[_HEADER.size :]))
 
     def _request(self, receiver: bytes, token: bytes) -> None:
         try:

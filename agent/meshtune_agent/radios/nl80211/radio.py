@@ -6,7 +6,7 @@ import os
 import socket
 import time
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from meshtune_agent.common.agent_config import RadioConfig
 from meshtune_agent.common.channels import band_of, channel_at, frequency_mhz
@@ -179,7 +179,16 @@ class Nl80211Radio:
         if (channel := interface.setting.channel) is None:
             return []
         return [
-            Heard(station.mac, channel, station.rss_dbm, station.established, station.traffic_bytes)
+            Heard(
+                station.mac,
+                channel,
+                station.rss_dbm,
+                station.established,
+                station.traffic_bytes,
+                stats=replace(station.stats, rtt_ms=self._echo.round_trip_ms(station.mac))
+                if station.established
+                else None,
+            )
             for station in await self._station_table(interface.index)
             if station.live
         ]

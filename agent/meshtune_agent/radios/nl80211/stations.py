@@ -1,15 +1,19 @@
 """The kernel's table of mesh stations, and which of its entries to believe."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from meshtune_agent.common.levels import plausible_dbm
-from meshtune_agent.radios.nl80211.netlink import Message, nested, number
+from meshtune_agent.common.protocol import PeerStats
+from meshtune_agent.radios.nl80211.netlink import Message, nested, number, unpack_attributes
 
 # enum nl80211_sta_info and nl80211_plink_state
 _INACTIVE_MS, _RX_BYTES, _TX_BYTES, _LOCAL_LINK_ID, _PEER_LINK_ID, _LINK_STATE, _SIGNAL = range(1, 8)
 _SIGNAL_AVERAGE, _CONNECTED_S, _RX_BYTES_64, _TX_BYTES_64 = 13, 16, 23, 24
+# TX_FAILED is left out: mt76 counts every retry in it, so it does not tell what was lost.
+_TX_BITRATE, _RX_PACKETS, _TX_PACKETS, _TX_RETRIES, _RX_BITRATE = 8, 9, 10, 11, 14
 _ESTABLISHED = 4
+_BITRATE, _BITRATE_32 = 1, 5  # enum nl80211_rate_info, in 100 kbit/s
 
 # A mesh radio beacons about once a second. A cut link stays established, with its old signal, for minutes.
 SILENT_AFTER_MS = 5000
@@ -24,6 +28,7 @@ class Station:
     traffic_bytes: int
     link_ids: tuple[int, int]  # new with each peering; zero where wpa_supplicant does the peering
     entry_age_s: int
+    stats: PeerStats = field(default_factory=PeerStats)
 
 
 def parse_station(message: Message) -> Station:
@@ -38,7 +43,19 @@ def parse_station(message: Message) -> Station:
         traffic_bytes=received + sent,
         link_ids=(number(info, _LOCAL_LINK_ID) or 0, number(info, _PEER_LINK_ID) or 0),
         entry_age_s=number(info, _CONNECTED_S) or 0,
+        stats=PeerStats(
+            tx_packets=number(info, _TX_PACKETS) or 0,
+            rx_packets=number(info, _RX_PACKETS) or 0,
+            tx_retries=number(info, _TX_RETRIES),
+            tx_mbps=_bit_rate_mbps(info.get(_TX_BITRATE, b"")),
+            rx_mbps=_bit_rate_mbps(info.get(_RX_BITRATE, b"")),
+        ),
     )
+
+
+def _bit_rate_mbps(packed: bytes) -> float | None:
+    rate = unpack_attributes(packed)
+    return (number(rate, _BITRATE_32) or number(rate, _BITRATE) or 0) / 10 or None
 
 
 class PeeringHistory:

@@ -56,7 +56,9 @@ class Air:
         self.clock: Callable[[], float] = time.monotonic
         self.load = 0.04  # the share of airtime that each mesh radio sends, where there is room for it
         self.dead: set[str] = set()  # the MAC addresses of radios that peer, and carry nothing
+        self._radios: dict[str, tuple[str, RadioInfo]] = {}  # by MAC address, each with its router
         self._rng = random.Random(seed)
+        self._fading_rng = random.Random(f"fading {seed}")
         self._covered: dict[str, tuple[int, ...]] = {}  # by MAC address, of the radios on the air
         self._power_lost_db: dict[str, dict[int, float]] = {}  # by router and channel
         self._within_earshot: dict[tuple[str, int], list[tuple[str, str, int]]] = {}
@@ -71,6 +73,7 @@ class Air:
         else:
             self._sending[node][radio.name] = radio.setting.channel, radio.mac
             self._covered[radio.mac] = covered_channels(radio.setting.channel, radio.setting.width_mhz)
+        self._radios[radio.mac] = node, radio
         self._power_lost_db.setdefault(node, {}).update(_power_lost_db(radio))
         self.dead.discard(radio.mac)
         self._reachable = None
@@ -113,6 +116,30 @@ class Air:
             for channel, mac in self._radios_of(sender)
             if channel in channels and band_of(channel) == band and aimed.get(mac, 0) >= _AIMED_HEARD_DBM
         ]
+
+    def peer_of(self, own: RadioInfo, mac: str) -> tuple[str, RadioInfo]:
+        """The router and the radio that have this address."""
+        return self._radios[mac]
+
+    def snr_db(self, sender: str, sending: RadioInfo, hearer: str, hearing: RadioInfo) -> float:
+        """What rate control has to work with just now, in 20 MHz. The two radios share a channel."""
+        channel, place = hearing.setting.channel or 0, self.places[hearer]
+        band = band_of(channel)
+        dbm = place.aimed_dbm.get(band, {}).get(hearing.mac, {}).get(sending.mac)
+        if dbm is None:
+            dbm = place.hears_dbm[band].get(sender, _AIMED_HEARD_DBM)
+        dbm -= self.power_lost_db(sender, channel) + self.quality_lost_db(sender, hearer, channel)
+        covered = self._covered.get(hearing.mac, (channel,))
+        noise_dbm = (each.noise_dbm for each in place.noise if each.noise_dbm and each.channel in covered)
+        return self._fading_rng.gauss(dbm, self.noise_db) - max(noise_dbm, default=NOISE_FLOOR_DBM)
+
+    def quality_lost_db(self, a: str, b: str, channel: int) -> float:
+        """How much worse the path is on this channel than its level in the band. Plain air has no flaws."""
+        return 0.0
+
+    def delivery(self, a: str, b: str, channel: int) -> float:
+        """The share of full-size round trips that succeed between two peers on this channel."""
+        return 1.0
 
     def survey(self, node: str, channel: int) -> ChannelNoise:
         for truth in self.places[node].noise:
@@ -188,6 +215,8 @@ class Air:
 
     def _foreign_airtime(self, node: str, channel: int) -> tuple[float, float]:
         place = self.places[node]
+        if not (place.noise or place.networks):
+            return 0.0, 0.0
         other = sum(each.busy_share or 0.0 for each in place.noise if each.channel == channel)
         return self.networks_airtime(node, channel) if place.networks else 0.0, other
 

@@ -27,6 +27,7 @@ from meshtune_agent.radios.measuring.beacon import Beacon
 from meshtune_agent.radios.measuring.noise import NoiseMeter
 from meshtune_agent.radios.simulated.air import Air, Airtime, simulated_mac
 from meshtune_agent.radios.simulated.drivers import Driver, Habits
+from meshtune_agent.radios.simulated.traffic import Traffic
 
 RETUNE_S = 1.1  # what leaving and joining a mesh costs a real radio
 SCAN_S = 0.4
@@ -73,6 +74,7 @@ class Hardware:
         self.scans = 0
         self._driver = habits and Driver(habits, f"{air.seed} {info.mac}")
         self._meter = NoiseMeter(habits.name if habits else "")
+        self._traffic = Traffic(air, node)
         self._counted_until_s = air.clock()
         self._just_scanned: Collection[int] = ()
         self.set(info.setting)
@@ -81,6 +83,7 @@ class Hardware:
         if self._driver:
             self._count_airtime(self._driver)
             self._driver.forget_peers()
+        self._traffic.restart()
         limits_dbm = (each.max_power_dbm for each in self.info.channels if each.channel == setting.channel)
         self.info = replace(self.info, setting=setting, tx_power_dbm=next(limits_dbm, None))
         self.air.put(self.node, self.info)
@@ -91,6 +94,9 @@ class Hardware:
         if driver := self._driver:
             return [_at(each, driver.station_level_dbm(each.mac, each.rss_dbm)) for each in stations]
         return stations
+
+    def stations_with_stats(self) -> list[Heard]:
+        return self._traffic.measure(self.info, self.stations())
 
     def survey(self) -> list[ChannelNoise]:
         own = self.info.setting.channel
@@ -136,6 +142,9 @@ class Hardware:
         if networks:
             busy_share = (reading.busy_share or 0.0) + self.air.networks_airtime(self.node, channel)
             reading = replace(reading, busy_share=min(busy_share, 1.0))
+        if channel == self.info.setting.channel:
+            total_share = round(min(sum(self.air.airtime(self.node, channel, self.info.mac)), 1.0), 3)
+            reading = ChannelNoise(channel, reading.noise_dbm, reading.busy_share, total_share=total_share)
         if was_scanned:
             here = tuple(each for each in networks if each.covers[0] == channel)
             reading = replace(reading, networks=here[:MAX_NETWORKS])
@@ -168,7 +177,7 @@ class SimulatedRadio:
         return self._hardware.info
 
     async def stations(self) -> list[Heard]:
-        return self._hardware.stations()
+        return self._hardware.stations_with_stats()
 
     async def survey(self) -> list[ChannelNoise]:
         return self._hardware.survey()

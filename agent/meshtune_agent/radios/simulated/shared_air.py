@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from meshtune_agent.common.codec import RecordError, build, encode, parse_json
@@ -35,10 +35,15 @@ class SharedAir(Air):
         super().__init__(described.places)
         self.channels = described.channels
         self._folder = folder
+        self._owners: dict[str, str] = {}  # by MAC address
 
     def put(self, node: str, radio: RadioInfo) -> None:
         super().put(node, radio)
         self._write(f"{node}.tuned", encode(list(self._sending[node].values())))
+
+    def peer_of(self, own: RadioInfo, mac: str) -> tuple[str, RadioInfo]:
+        """Another process tells only its channel, so its radio is taken to be like this one."""
+        return self._owners[mac], replace(own, mac=mac)
 
     def tell(self, node: str, news: UplinkNews, now_s: float) -> None:
         self._write(f"{node}.news", f"{news.broker_age_s} {news.gateway_age_s} {news.depth} {now_s}".encode())
@@ -62,7 +67,7 @@ class SharedAir(Air):
 
     def _radios_of(self, node: str) -> Iterable[tuple[int, str]]:
         with contextlib.suppress(FileNotFoundError):
-            return [
-                (channel, mac) for channel, mac in parse_json((self._folder / f"{node}.tuned").read_bytes())
-            ]
+            tuned = parse_json((self._folder / f"{node}.tuned").read_bytes())
+            self._owners |= {mac: node for _, mac in tuned}
+            return [(channel, mac) for channel, mac in tuned]
         return []

@@ -41,6 +41,7 @@ KINDS = (
     "dead_on_channel",
     "lossy_link",
     "fade",
+    "distortion",
     "router_renamed",
     "router_reset",
     "router_replaced",
@@ -86,7 +87,7 @@ class Faults(NoFaults):
                 self._keep_away(kind, victim, from_s=0.0)
             case "lost_message" | "late_message" | "repeated_message" | "reordered_message":
                 self._message_rates[kind] = rng.uniform(0.02, 0.3)
-            case "dead_link" | "dead_on_channel" | "lossy_link" | "fade":
+            case "dead_link" | "dead_on_channel" | "lossy_link" | "fade" | "distortion":
                 self._later(rng.choice((0.0, rng.uniform(0, 2 * self.until_s))), self._impair, kind)
             case "old_backup":
                 backup_s, restore_s = sorted(rng.uniform(0, 2 * self.until_s) for _ in range(2))
@@ -184,9 +185,10 @@ class Faults(NoFaults):
         if kind == "dead_link" or (kind != "dead_on_channel" and rng.random() < 0.4):
             channels = [None]
         fade_db = rng.uniform(3, 25) if kind == "fade" else 0.0
-        delivery = {"fade": 1.0, "lossy_link": rng.choice((0.05, 0.5, 0.8))}.get(kind, 0.0)
+        distortion_db = rng.uniform(5, 30) if kind == "distortion" else 0.0
+        delivery = {"fade": 1.0, "distortion": 1.0, "lossy_link": rng.choice((0.05, 0.5, 0.8))}.get(kind, 0.0)
         for channel in channels:
-            world.impair(a, b, Impairment(channel, fade_db, delivery))
+            world.impair(a, b, Impairment(channel, fade_db, delivery, distortion_db))
 
     def _strike(self, kind: str, router: VirtualRouter) -> None:
         world = self._world

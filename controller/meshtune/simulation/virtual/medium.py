@@ -22,6 +22,7 @@ class Impairment:
     channel: int | None = None  # None: on every channel
     fade_db: float = 0.0
     delivery: float = 1.0  # the share of full-size round trips that succeed; the radios peer all the same
+    distortion_db: float = 0.0  # from echoes, or bursts of noise: it costs bit rate, and no level shows it
 
 
 class Link(NamedTuple):
@@ -38,6 +39,7 @@ class _Condition(NamedTuple):
     shift_db: float  # from the pair's level in the band
     peers: bool
     delivery: float  # 0 if the radios would not even peer
+    distortion_db: float
 
 
 class Medium(Air):
@@ -74,6 +76,10 @@ class Medium(Air):
     def delivery(self, a: str, b: str, channel: int) -> float:
         """What the two routers' radios would deliver on this channel: 0 if they would not even peer."""
         return self._condition(a, b, channel).delivery
+
+    def quality_lost_db(self, a: str, b: str, channel: int) -> float:
+        condition = self._condition(a, b, channel)
+        return condition.distortion_db - condition.shift_db
 
     # What traffic can cross
 
@@ -142,7 +148,7 @@ class Medium(Air):
             for sender, band_dbm in place.hears_dbm.get(band, {}).items():
                 for channel, mac in self._radios_of(sender):
                     if channel in channels and band_of(channel) == band:
-                        shift_db, peers, _ = self._condition(node, sender, channel)
+                        shift_db, peers, _, _ = self._condition(node, sender, channel)
                         dbm = aimed.get(mac, band_dbm) + shift_db - self.power_lost_db(sender, channel)
                         can_peer = peers and aimed.get(mac, 0) >= AIMED_PEER_DBM
                         if can_peer or dbm >= HEARD_DBM:
@@ -163,12 +169,15 @@ class Medium(Air):
 
     def _condition(self, a: str, b: str, channel: int) -> _Condition:
         if (known := self._conditions.get((a, b, channel))) is None:
-            shift_db, delivery = 0.0, 1.0
+            shift_db, delivery, distortion_db = 0.0, 1.0, 0.0
             if self._spread_db:
                 shift_db = random.Random(f"{self._seed} {sorted((a, b))} {channel}").gauss(0, self._spread_db)
             for each in self.impairments(a, b):
                 if each.channel in (None, channel):
                     shift_db, delivery = shift_db - each.fade_db, delivery * each.delivery
+                    distortion_db += each.distortion_db
             peers = self._would_peer(a, b, channel, shift_db)
-            known = self._conditions[a, b, channel] = _Condition(shift_db, peers, delivery * peers)
+            known = self._conditions[a, b, channel] = _Condition(
+                shift_db, peers, delivery * peers, distortion_db
+            )
         return known

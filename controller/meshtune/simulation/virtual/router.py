@@ -150,7 +150,7 @@ class VirtualRouter:
             self.session.send(lambda: None)  # MQTT's ping
 
     def _report(self, machine: NodeMachine) -> None:
-        heard, self._scanned = self._observe(machine) + self._scanned, []
+        heard, self._scanned = self._observe(machine, Hardware.stations_with_stats) + self._scanned, []
         if self.connected:
             noise = [reading for radio in self.radios.values() for reading in radio.survey()]
             self._world.send_up(self.name, make_report(self.config, machine, heard, noise, self.clock_s))
@@ -298,15 +298,19 @@ class VirtualRouter:
             self._begin_work(machine)
         self._act(machine, actions)
 
-    def _observe(self, machine: NodeMachine) -> list[Heard]:
-        stations = self._listen(Hardware.stations)
+    def _observe(
+        self, machine: NodeMachine, read: Callable[[Hardware], list[Heard]] = Hardware.stations
+    ) -> list[Heard]:
+        stations = self._listen(read)
         machine.observe([radio.info for radio in self.radios.values()], stations)
         return stations
 
     def _listen(self, read: Callable[[Hardware], list[Heard]]) -> list[Heard]:
         """Every radio's readings, each with that radio's name, as the real agent reports them."""
         return [
-            Heard(each.mac, each.channel, each.rss_dbm, each.peered, each.traffic_bytes, name)
+            Heard(
+                each.mac, each.channel, each.rss_dbm, each.peered, each.traffic_bytes, name, None, each.stats
+            )
             for name, radio in self.radios.items()
             for each in read(radio)
         ]

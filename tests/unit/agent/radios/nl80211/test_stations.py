@@ -2,6 +2,8 @@ import struct
 
 import pytest
 
+from meshtune_agent.common.protocol import PeerStats
+from meshtune_agent.radios.nl80211.netlink import pack_attributes, u32
 from meshtune_agent.radios.nl80211.stations import PeeringHistory, Station, parse_station
 from tests.unit.agent.radios.nl80211.kernel_messages import MAC, STATION, dbm, message
 
@@ -69,3 +71,9 @@ def test_an_entry_that_we_dropped_is_forgotten(mac, count):
     history.restarted([entry(age_s=0)])
     history.forget(mac)
     assert len(history.restarted([entry((3, 4), age_s=2)])) == count
+
+
+def test_bit_rates_and_retries_are_read_where_the_driver_gives_them():
+    wide, narrow = pack_attributes({5: u32(72_000)}), pack_attributes({1: struct.pack("H", 8667)})
+    assert parsed({8: wide, 14: narrow, 9: 5, 10: 7, 11: 2}).stats == PeerStats(7, 5, 2, 7200.0, 866.7)
+    assert parsed({8: b"", 10: 7}).stats == PeerStats(7)
