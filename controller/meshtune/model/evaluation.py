@@ -33,6 +33,10 @@ class MeshPlan:
         """None if no router has a route to a gateway."""
         return self._estimator.throughput() if self.mesh.has_gateway else None
 
+    @property
+    def router_mbps(self) -> float | None:
+        return round(self.throughput.router_mbps, 3) if self.throughput else None
+
     @cached_property
     def two_way(self) -> Throughput | None:
         """The same, with at least TWO_WAY_SHARE of each router's traffic going up."""

@@ -68,6 +68,16 @@ class Pairing(NamedTuple):
         return self.widest_by_channel.get(channel, self.widest_mhz) if band_of(channel) == self.band else 0
 
 
+class MeasuredRate(NamedTuple):
+    """The bit rate at which one router has really sent to another."""
+
+    tx: int
+    rx: int
+    setting: Setting  # at the narrower width of the two
+    mbps: float
+    old: bool = False  # the air may have changed since, so it can only count against its channels
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Routers, the signal between them, and what the operator allows. Make one with `Mesh.build`."""
@@ -89,6 +99,7 @@ class Mesh:
     sinr_threshold_db: float = DEFAULT_SINR_THRESHOLD_DB
     # The pairs of routers, lower index first, that can peer besides the links. None: all that are in reach.
     peerings: Mapping[Band, Set[tuple[int, int]]] | None = None
+    bit_rates: tuple[MeasuredRate, ...] = ()  # the latest last
 
     @classmethod
     def build(

@@ -23,6 +23,7 @@ from meshtune.model.building.survey import (
     clean_name,
 )
 from meshtune.model.hardware import Radio, widths_within
+from meshtune.model.mesh import MeasuredRate
 from meshtune.model.network import DEFAULT_SINR_THRESHOLD_DB
 from meshtune.model.propagation import TABLE_I, PathLoss
 from meshtune.model.regulations.rules import ChannelRule, Regulations
@@ -180,6 +181,23 @@ class _Reading:
 
 
 @dataclass(frozen=True)
+class _BitRate:
+    """One entry of `bit_rates` in a site file."""
+
+    tx: str
+    rx: str
+    channel: int
+    mbps: float
+    width_mhz: int = 20
+    old: bool = False
+
+    def __post_init__(self) -> None:
+        _require_channels(self.channel)
+        _require_width("width_mhz", self.width_mhz, _RUNNING_WIDTHS_MHZ)
+        require_range(self, mbps=(0.001, 100_000))
+
+
+@dataclass(frozen=True)
 class _Site:
     """The top level of a site file."""
 
@@ -202,6 +220,7 @@ class _Site:
     keep_weak_links: bool = True
     cables: tuple[tuple[str, str], ...] = ()
     rss: tuple[_Reading, ...] = ()
+    bit_rates: tuple[_BitRate, ...] = ()
 
     def __post_init__(self) -> None:
         require_range(self, noise_dbm=_NOISE_RANGE_DBM, sinr_threshold_db=(-50, 100), upload_share=(0, 1))
@@ -274,6 +293,13 @@ def read_site(document: dict[str, Any]) -> SiteSurvey:
             if name is not None:
                 _require_radio(survey.routers[end], name, place)
         survey.add_reading(pair, reading.rss_dbm, place, reading.band, WEAKEST_STATED_DBM, radios)
+    for at, rate in enumerate(site.bit_rates):
+        tx, rx = _pair(survey, rate.tx, rate.rx, f"bit_rates[{at}]")
+        if tx == rx:
+            raise InputError(f"bit_rates[{at}]: {quoted(rate.tx)} cannot send to itself")
+        survey.bit_rates.append(
+            MeasuredRate(tx, rx, Setting(rate.channel, rate.width_mhz), rate.mbps, rate.old)
+        )
     for at, cable in enumerate(site.cables):
         a, b = sorted(_pair(survey, *cable, f"cables[{at}]"))
         if a == b:
@@ -302,7 +328,7 @@ def _require_radio(router: SurveyedRouter, name: str, place: str) -> None:
 def _in_long_form(document: dict[str, Any]) -> dict[str, Any]:
     """Spell out the short forms: a count of radios, a link as a pair, and numbers as names or bands."""
     long = dict(document)
-    for key in ("nodes", "links", "rss"):
+    for key in ("nodes", "links", "rss", "bit_rates"):
         if isinstance(entries := document.get(key), list):
             long[key] = [_long_entry(key, entry, f"{key}[{at}]") for at, entry in enumerate(entries)]
     if isinstance(cables := document.get("cables"), list):

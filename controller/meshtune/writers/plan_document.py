@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from meshtune.model.evaluation import MeshPlan
+from meshtune.model.throughput.estimate import Hop
 from meshtune_agent.common.protocol import Setting
 
 
@@ -13,9 +14,7 @@ def plan_document(plan: MeshPlan, ids: Sequence[str] | None = None) -> dict[str,
     nodes, links = plan.mesh.nodes, plan.links
     ids = ids or [node.id for node in nodes]
     hops = {hop.node: hop for hop in plan.throughput.hops} if plan.throughput else {}
-    carried = {
-        frozenset((hop.node, hop.towards)): hop.routers for hop in hops.values() if hop.setting.channel
-    }
+    routed = {frozenset((hop.node, hop.towards)): hop for hop in hops.values() if hop.setting.channel}
     return {
         "links": [
             {
@@ -26,7 +25,7 @@ def plan_document(plan: MeshPlan, ids: Sequence[str] | None = None) -> dict[str,
                 "operative": bool(links.operative[link]),
                 "capacity_mbps": _rounded(links.capacity_mbps[link]),
                 "weight": float(plan.mesh.weights[link]),
-                "routers_carried": carried.get(frozenset((a, b)), 0),
+                **_load(routed.get(frozenset((a, b)))),
             }
             for link, (a, b) in enumerate(plan.mesh.links.tolist())
         ],
@@ -58,12 +57,16 @@ def plan_summary(plan: MeshPlan) -> dict[str, Any]:
 def plan_measures(plan: MeshPlan) -> dict[str, Any]:
     throughput = plan.throughput
     return {
-        "router_mbps": throughput and _rounded(throughput.router_mbps),
+        "router_mbps": plan.router_mbps,
         "typical_router_mbps": throughput and _rounded(throughput.typical_mbps),
         "operative": plan.links.operative_count,
         "mean_capacity_mbps": _rounded(plan.links.mean_capacity_mbps),
         "p10_capacity_mbps": _rounded(plan.links.p10_capacity_mbps),
     }
+
+
+def _load(hop: Hop | None) -> dict[str, float]:
+    return {"routers_carried": hop.routers if hop else 0, "fullness": round(hop.fullness, 3) if hop else 0.0}
 
 
 def _setting(setting: Setting) -> dict[str, int | None]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from meshtune.defaults import SITE_VERSION, WEAKEST_STATED_DBM
 from meshtune.model.hardware import Node, Radio, identical_radios, widths_within
-from meshtune.model.mesh import PEER_DBM, Mesh
+from meshtune.model.mesh import PEER_DBM, MeasuredRate, Mesh
 from meshtune.model.propagation import PathLoss, to_dbm, to_mw
 from meshtune.model.regulations.regdb import load_database
 from meshtune.model.regulations.rules import ChannelRule, Regulations
@@ -46,7 +46,13 @@ def site_document(mesh: Mesh) -> dict[str, Any]:
         "keep_weak_links": False,  # those that the mesh depends on are among the links already
         "cables": [[ids[a], ids[b]] for a, b in mesh.cables.tolist()],
         "rss": _reading_entries(mesh, modelled=model is not None),
+        **({"bit_rates": [_rate_entry(rate, ids) for rate in mesh.bit_rates]} if mesh.bit_rates else {}),
     }
+
+
+def _rate_entry(rate: MeasuredRate, ids: list[str]) -> dict[str, Any]:
+    entry = {"tx": ids[rate.tx], "rx": ids[rate.rx], **asdict(rate.setting), "mbps": rate.mbps}
+    return entry | ({"old": True} if rate.old else {})
 
 
 def _country_entry(mesh: Mesh) -> dict[str, str]:

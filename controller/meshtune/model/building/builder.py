@@ -50,6 +50,7 @@ def build_mesh(survey: SiteSurvey, *, bands: Sequence[Band] = ()) -> Mesh:
         upload_share=survey.upload_share,
         sinr_threshold_db=survey.sinr_threshold_db,
         peerings=survey.peerings,
+        bit_rates=tuple(survey.bit_rates),
     )
     links = _links_above(mesh, antenna_survey) if survey.links is None else _listed_links(mesh, survey.links)
     if mesh.today_is_known and survey.keep_weak_links:

@@ -10,6 +10,7 @@ from typing import Literal, get_args
 from meshtune.defaults import DEFAULT_UPLOAD_SHARE, Objective
 from meshtune.errors import InputError
 from meshtune.model.hardware import Radio
+from meshtune.model.mesh import MeasuredRate
 from meshtune.model.network import DEFAULT_SINR_THRESHOLD_DB
 from meshtune.model.propagation import TABLE_I, PathLoss
 from meshtune.text import counted, quoted
@@ -70,6 +71,7 @@ class SiteSurvey:
     # If the file lists every peering: the pairs, lower index first, that can peer besides `links`.
     peerings: dict[Band, set[Pair]] | None = None
     cables: set[Pair] = field(default_factory=set)
+    bit_rates: list[MeasuredRate] = field(default_factory=list)  # the latest last
     keep_weak_links: bool = True  # add the peerings that the mesh depends on today to the links
     links: dict[Pair, ListedLink] | None = None  # None: the threshold decides
     links_work: bool = False  # the links were seen in use, whatever a model says of their length

@@ -14,6 +14,7 @@ from meshtune.model.compiled import kernel
 from meshtune.model.contention import LEAST_FREE_SHARE
 from meshtune.model.propagation import Floats, Indices
 from meshtune.model.throughput.arrays import NONE, MeshArrays, hearing, kind_between
+from meshtune.model.throughput.corrections import correction
 from meshtune.model.throughput.rates import step
 from meshtune.model.throughput.routes import Routes
 
@@ -46,7 +47,7 @@ class Airtime(NamedTuple):
 
     # By flow: twice a router's index for the hop down to it, and one more for the hop up from it.
     flow_s: Floats
-    flow_mbps: Floats
+    flow_mbps: Floats  # by its SNR, before any correction
     flow_snr_db: Floats
     next_flow: Indices  # of the same sender
     # By radio.
@@ -111,7 +112,9 @@ def _add_flow(arrays: MeshArrays, tuned: Indices, routes: Routes, air: Airtime, 
         level_dbm - arrays.backoff_db[sender, tuned[sender]] - arrays.noise_dbm[receiving, tuned[receiver]]
     )
     width = min(arrays.spectrum.width[tuned[sender]], arrays.spectrum.width[tuned[receiver]])
-    mbps = arrays.rates.mbps[kind_between(arrays, sender, receiver, tuned[sender]), width, step(snr_db)]
+    modelled = arrays.rates.mbps[kind_between(arrays, sender, receiver, tuned[sender]), width, step(snr_db)]
+    narrower = tuned[sender] if width == arrays.spectrum.width[tuned[sender]] else tuned[receiver]
+    mbps = modelled * correction(arrays.corrections, sending, receiving, narrower)
 
     # Other networks that the sender hears only delay it. Those that only the receiver hears spoil frames.
     unheard = arrays.busy_share[receiving, tuned[receiver]] - arrays.busy_share[sending, tuned[sender]]
@@ -122,7 +125,7 @@ def _add_flow(arrays: MeshArrays, tuned: Indices, routes: Routes, air: Airtime, 
     own_upload_mbit = arrays.demand[router] * arrays.upload_share * up
 
     flow = 2 * router + up
-    air.flow_s[flow], air.flow_mbps[flow], air.flow_snr_db[flow] = seconds, mbps, snr_db
+    air.flow_s[flow], air.flow_mbps[flow], air.flow_snr_db[flow] = seconds, modelled, snr_db
     air.next_flow[flow], air.first_flow[sender] = air.first_flow[sender], flow
     air.sending_s[sender] += seconds
     air.blocking_s[sender] += seconds + more_turns_s

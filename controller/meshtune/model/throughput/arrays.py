@@ -11,6 +11,7 @@ from meshtune.model.compiled import kernel
 from meshtune.model.contention import affordable_floor_mw
 from meshtune.model.mesh import CHANNEL_COLUMN, PEER_DBM, Mesh
 from meshtune.model.propagation import Flags, Floats, Indices, Propagation, to_dbm
+from meshtune.model.throughput.corrections import Corrections, corrections_of
 from meshtune.model.throughput.rates import MOST_STREAMS, STANDARDS, Rates, link_kind, rate_tables
 from meshtune.model.throughput.spectrum import SILENT_DB, Spectrum, spectrum_of
 from meshtune_agent.common.channels import BANDS, Band, band_of
@@ -31,6 +32,7 @@ class MeshArrays(NamedTuple):
 
     spectrum: Spectrum
     rates: Rates
+    corrections: Corrections
     upload_share: float
     # Routers.
     gateway: Flags
@@ -154,6 +156,7 @@ def mesh_arrays(
     return MeshArrays(
         spectrum=spectrum_of(settings),
         rates=rate_tables(mesh.routing),
+        corrections=corrections_of(mesh, settings),
         upload_share=float(mesh.upload_share),
         gateway=np.array([node.gateway for node in mesh.nodes], dtype=np.bool_),
         demand=np.array([node.demand for node in mesh.nodes], dtype=np.float64),

@@ -27,6 +27,7 @@ class Hop(NamedTuple):
     setting: Setting  # at the narrower width of its ends; PARKED for a cable
     routers: int  # whose traffic it carries, the router's own included
     path_mbps: float  # the rate for every router at which this router's path is full
+    fullness: float = 0.0  # the airtime that its busier end needs when every router gets `router_mbps`
 
 
 class Bottleneck(NamedTuple):
@@ -79,13 +80,16 @@ class Estimator:
         routes, air = empty_routes(arrays), empty_airtime(arrays)
         reached = _predict(arrays, self._tuned, routes, air)
         behind, hops = [1] * len(arrays.gateway), []
+        most_s = air.path_load_s[routes.order[:reached]].max(initial=0.0)
         for node in routes.order[:reached][::-1].tolist():
             if (parent := int(routes.parent[node])) != NONE:
                 behind[parent] += behind[node]
                 radios = routes.own_radio[node], routes.parent_radio[node]
                 ends = [self._running[radio] for radio in radios if radio != NONE]
                 setting = min(ends, key=lambda each: each.width_mhz, default=PARKED)
-                hops.append(Hop(node, parent, setting, behind[node], 1 / float(air.path_load_s[node])))
+                path_mbps = 1 / float(air.path_load_s[node])
+                fullness = max((float(air.load_s[r] / most_s) for r in radios if r != NONE), default=0.0)
+                hops.append(Hop(node, parent, setting, behind[node], path_mbps, fullness))
         return Throughput(tuple(sorted(hops)), _bottleneck(arrays, routes, air, behind)) if hops else None
 
     def cautious_mbps(self) -> float:

@@ -3,13 +3,16 @@
 A logarithm for each pair of radios would take most of the search's time, so every curve over dB is a table.
 """
 
+from bisect import bisect_right
 from functools import cache
 from typing import NamedTuple, get_args
 
 import numpy as np
 
 from meshtune.model.compiled import kernel
+from meshtune.model.hardware import Radio
 from meshtune.model.propagation import Floats, Indices
+from meshtune_agent.common.channels import Band
 from meshtune_agent.common.protocol import Routing, Standard
 
 STANDARDS: tuple[Standard, ...] = get_args(Standard)
@@ -38,6 +41,9 @@ class Rates(NamedTuple):
     mbps: Floats
     route_cost: Indices
     noise_rise_db: Floats  # by the `step` of the interference over the noise
+    fixed_cost: (
+        int  # the part of a route's cost that a slower bit rate does not raise; 0 if that is all of it
+    )
 
 
 @kernel
@@ -67,7 +73,18 @@ def rate_tables(routing: Routing) -> Rates:
         else:  # probes go at the lowest rate, so they notice only a link that is about to fail
             cost_s = _HOP_COST_S * (1 + 10 ** ((_SETTLED_SNR_DB[0] - _TABLE_DB) / 8)) ** 2
         route_cost[kind, width] = np.round(np.minimum(cost_s, 0.5) * 1e12)
-    return Rates(mbps, route_cost, 10 * np.log10(1 + 10 ** (_TABLE_DB / 10)))
+    fixed_cost = round(_METRIC_OVERHEAD_S * 1e12) if routing == "airtime" else 0
+    return Rates(mbps, route_cost, 10 * np.log10(1 + 10 ** (_TABLE_DB / 10)), fixed_cost)
+
+
+def modelled_mbps(first: Radio, second: Radio, band: Band, width_mhz: int, snr_db: float) -> float:
+    """The bit rate between two radios, by the SNR that they would have at 20 MHz."""
+    standard = min(STANDARDS.index(first.standard), STANDARDS.index(second.standard))
+    if band == "2.4" and STANDARDS[standard] == "ac":
+        standard = STANDARDS.index("n")
+    kind = link_kind(standard, min(first.streams, second.streams, MOST_STREAMS))
+    width = max(bisect_right(RATE_WIDTHS_MHZ, width_mhz) - 1, 0)
+    return float(rate_tables("airtime").mbps[kind, width, step(snr_db)])
 
 
 def _mean_rate_mbps(rates_mbps: Floats, slowest_mbps: float, snr_db: Floats) -> Floats:

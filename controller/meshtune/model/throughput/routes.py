@@ -10,6 +10,7 @@ import numpy as np
 from meshtune.model.compiled import kernel
 from meshtune.model.propagation import Floats, Indices
 from meshtune.model.throughput.arrays import NONE, PRIMARY_COUNT, MeshArrays, hearing, kind_between
+from meshtune.model.throughput.corrections import correction
 from meshtune.model.throughput.rates import CABLE_COST, step
 from meshtune.model.throughput.spectrum import OFF
 
@@ -120,7 +121,12 @@ def _hop_cost(arrays: MeshArrays, tuned: Indices, radio: int, entry: int) -> int
     )
     width = min(arrays.spectrum.width[tuned[radio]], arrays.spectrum.width[tuned[other]])
     kind = kind_between(arrays, radio, other, tuned[radio])
-    return arrays.rates.route_cost[kind, width, step(snr_db)]  # type: ignore[no-any-return]
+    cost, fixed_cost = int(arrays.rates.route_cost[kind, width, step(snr_db)]), arrays.rates.fixed_cost
+    if fixed_cost == 0 or len(arrays.corrections.receiver) == 0:
+        return cost
+    narrower = tuned[radio] if width == arrays.spectrum.width[tuned[radio]] else tuned[other]
+    factor = correction(arrays.corrections, arrays.router[radio], arrays.router[other], narrower)
+    return fixed_cost + int((cost - fixed_cost) / factor)
 
 
 @kernel

@@ -57,6 +57,7 @@ class Regions:
         new_ways[:, [FIRST, SECOND]] = new_radio[new_ways[:, [FIRST, SECOND]]]
         is_core = core[arrays.router[radios]]
         cut = arrays._replace(
+            corrections=arrays.corrections.among(inside),
             gateway=arrays.gateway[inside],
             demand=demand[inside],
             noise_dbm=arrays.noise_dbm[inside],
