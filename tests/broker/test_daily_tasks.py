@@ -35,6 +35,9 @@ def test_an_operator_walks_through_the_daily_tasks(tmp_path, mosquitto):
         run("approve")
         mesh.wait_for_log("(plan) confirmed")
         assert mesh.read_back()[:2] == ((36, 48), (36, 48))
+        measured = json.loads(run("status", "--json"))["rollout"]["measured"]
+        assert measured["before"]["bit_rate_mbps"] > 50 and measured["after"]["traffic_mbps"] > 0
+        assert "Median link's bit rate" in run("status")
 
         run("backup", tmp_path / "backup.tar.gz")
         run("unlock", "a", "mesh0")

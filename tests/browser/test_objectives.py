@@ -58,7 +58,8 @@ def every_view(page, url):
 
 def hop(node, next_hop, channel, carried=1):
     setting = {"channel": channel, "width_mhz": channel and 80}
-    return {"node": node, "next_hop": next_hop, **setting, "routers_carried": carried, "path_mbps": 9.0}
+    load = {"routers_carried": carried, "fullness": carried / 4}
+    return {"node": node, "next_hop": next_hop, **setting, **load, "path_mbps": 9.0}
 
 
 def test_throughput_leads_with_what_a_router_gets_today_and_as_proposed(visit, served):

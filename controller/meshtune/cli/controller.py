@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meshtune.daemon.config import ControllerConfig
+from meshtune.daemon.memory import tune_memory
 from meshtune.daemon.notifications import Notifier, read_receivers
 from meshtune.errors import InputError
 from meshtune.web.address import Address, parse_address, read_token
@@ -55,6 +56,7 @@ def controller(
     from meshtune.web.app import create_app
 
     start_logging(verbose)
+    tune_memory()
     with (
         open_state(settings, dry_run=dry_run) as database,
         contextlib.closing(_listen(address, f"http.listen in {config}", dry_run)) as listener,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from meshtune.cli.display import plain_table, stdout
-from meshtune.cli.status_text import local_time, say
+from meshtune.cli.status_text import figure, local_time, say
 from meshtune.text import listed, printable
 
 
@@ -17,7 +17,7 @@ def print_routers(routers: list[Any]) -> None:
             each["id"],
             _state(each),
             printable(", ".join(map(_radio, each["radios"]))),
-            _mbps(each["path_mbps"]),
+            figure("{:.1f}", each["path_mbps"]),
         ]
         for each in ranked
     )
@@ -46,23 +46,39 @@ def print_links(links: list[Any]) -> None:
     if not links:
         say("There are no links yet.")
         return
-    ranked = sorted(links, key=lambda each: (each["up"], -each["routers_carried"], each["capacity_mbps"]))
+    ranked = sorted(links, key=lambda each: (each["up"], -each["fullness"], each["capacity_mbps"]))
+    has_routes = any(each["fullness"] for each in links)
+    title, key, form = ("Full", "fullness", "{:.0%}") if has_routes else ("Share", "capacity_mbps", "{:.1f}")
     rows = (
         [
             f"{each['a']} - {each['b']}",
             "up" if each["up"] else "down",
             _channel(each, "none"),
-            "-" if each["sinr_db"] is None else f"{each['sinr_db']:.1f}",
-            _mbps(each["capacity_mbps"] if each["up"] else None),
-            str(each["routers_carried"]) if each["up"] else "-",
+            figure(form, each[key] if each["up"] and each[key] else None),
+            *_measured(each["measured"] or {}),
         ]
         for each in ranked
     )
-    headings = "Link", "State", "Channel", "SINR dB", "Est. Mbit/s", "Routers"
-    stdout.print(plain_table(*headings, left=2, rows=rows))
+    headings = "Link", "State", "Channel", title, "Rate", "Retry", "Loss", "RTT", "Busy"
+    table = plain_table(*headings, left=2, rows=rows)
+    table.collapse_padding = True
+    for column in table.columns[1:]:
+        column.no_wrap = True
+    stdout.print(table)
+    predicted = "Full is predicted, for a full mesh" if has_routes else "Share is its estimated Mbit/s"
+    say(f"{predicted}. The rest is measured: the slower way's bit rate in Mbit/s, and RTT in ms.", "dim")
     for each in ranked:
         for warning in each["warnings"]:
             say(f"{each['a']} - {each['b']}: {warning['text']}", "yellow")
+
+
+def _measured(figures: Any) -> list[str]:
+    rates = filter(None, (figures.get("forward_mbps"), figures.get("reverse_mbps")))
+    forms = {"retry_share": "{:.0%}", "loss_share": "{:.0%}", "rtt_ms": "{:.1f}", "busy_share": "{:.0%}"}
+    return [
+        figure("{:.0f}", min(rates, default=None)),
+        *(figure(form, figures.get(key)) for key, form in forms.items()),
+    ]
 
 
 def _state(router: Any) -> str:
@@ -76,7 +92,3 @@ def _radio(radio: Any) -> str:
 
 def _channel(tuned: Any, absent: str) -> str:
     return f"{tuned['channel']}/{tuned['width_mhz']}" if tuned["channel"] else absent
-
-
-def _mbps(rate: float | None) -> str:
-    return "-" if rate is None else f"{rate:.1f}"

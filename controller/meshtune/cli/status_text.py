@@ -17,6 +17,16 @@ _MEASURES = (
     ("typical_router_mbps", "Typical router", ("throughput",)),
 )
 
+_FIGURES = (
+    ("router_mbps", "Every router at once, estimated", "{:.1f} Mbit/s"),
+    ("bit_rate_mbps", "Median link's bit rate", "{:.0f} Mbit/s"),
+    ("retry_share", "Retries", "{:.0%}"),
+    ("loss_share", "Loss", "{:.0%}"),
+    ("rtt_ms", "Round trip", "{:.1f} ms"),
+    ("busy_share", "Busiest channel", "{:.0%}"),
+    ("traffic_mbps", "Traffic on all links", "{:.1f} Mbit/s"),
+)
+
 
 def say(text: str = "", style: str | None = None) -> None:
     stdout.print(printable(text), style=style, soft_wrap=True)
@@ -39,6 +49,9 @@ def print_status(status: Any, rollout: Any, url: str) -> None:
         say(f"Links     {running['links']:,}{down}")
     if running["router_mbps"] is not None:
         say(f"Speed     {running['router_mbps']:.1f} Mbit/s for every router at once, estimated")
+    if limit := status.get("bottleneck"):
+        carried = counted(limit["routers_carried"], "router")
+        say(f"Limit     {limit['node']} {limit['radio']} on channel {limit['channel']}, carrying {carried}")
     if running["links"] and status["objective"] != "throughput":
         say(f"Capacity  {running['mean_capacity_mbps']:.1f} Mbit/s on the mean link, estimated")
     if warned := status["routers_with_warnings"]:
@@ -50,6 +63,9 @@ def print_status(status: Any, rollout: Any, url: str) -> None:
         outcome = f": {latest['outcome']}" if latest["outcome"] else ""
         say(f"Rollout   {latest['id']} ({latest['kind']}) {ended}{outcome}")
     say(f"Console   {url}/")
+    if latest and latest.get("measured") and not status["proposal"]:
+        say()
+        _print_measured(latest["measured"])
     for sentence in ("", *status["advice"]) if status["advice"] else ():
         say(sentence)
     if proposal := status["proposal"]:
@@ -101,6 +117,25 @@ def print_history(events: list[Any]) -> None:
         say(f"{local_time(event['at'])}  {event['text']}" + (f" ({event['by']})" if event.get("by") else ""))
     if not events:
         say("Nothing has happened yet.")
+
+
+def figure(form: str, value: float | None) -> str:
+    return "-" if value is None else form.format(value)
+
+
+def _print_measured(measured: Any) -> None:
+    before, after, predicted = measured["before"], measured["after"], measured["predicted_router_mbps"]
+    rows = (
+        [
+            name,
+            figure(form, before[key]),
+            figure(form, after[key]),
+            figure(form, predicted) if at == 0 else "",
+        ]
+        for at, (key, name, form) in enumerate(_FIGURES)
+        if after[key] is not None
+    )
+    stdout.print(plain_table("", "Before", "After", "Predicted", rows=rows))
 
 
 def _print_rollout(rollout: Any) -> None:

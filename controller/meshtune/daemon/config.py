@@ -117,6 +117,7 @@ class TimingConfig:
     beacon_s: float = 5.0
     forget_after_s: float = 30 * DAY_S
     rescue_after_s: float = 420.0  # 0 turns rescues off
+    sample_s: float = 300.0  # for the charts; 0 turns them off
 
     def __post_init__(self) -> None:
         require_range(
@@ -129,6 +130,7 @@ class TimingConfig:
             verify_s=(0, DAY_S),
             beacon_s=(0.05, 60),
             rescue_after_s=(0, DAY_S),
+            sample_s=(0, DAY_S),
             forget_after_s=(60, 3650 * DAY_S),
         )
 

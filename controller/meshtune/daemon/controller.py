@@ -19,6 +19,7 @@ from meshtune.daemon.presence import PresenceLog
 from meshtune.daemon.replanning.locks import Locks
 from meshtune.daemon.replanning.proposals import Proposal
 from meshtune.daemon.replanning.scheduler import PlanScheduler, describe
+from meshtune.daemon.sampling import Sampler
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.regulations import tells_more
 from meshtune.daemon.storage.database import Database
@@ -80,6 +81,7 @@ class Controller:
         self._announced_plan, self._announced_at_s = 0, -math.inf
         self._neighbour_lists = NeighbourLists(self.mesh)
         self._scans = Scans(self.mesh)
+        self._sampler = Sampler(self.mesh, self.journal, background)
         self._connected_at_s = math.inf
         self._review_at_s = now_s
         self._save_at_s = now_s + SAVE_EVERY_S
@@ -92,7 +94,7 @@ class Controller:
     def on_broker(self, connected: bool, now_s: float) -> None:
         self.leadership.on_broker(connected, now_s)
         self._connected_at_s = now_s if connected else math.inf
-        self.wake_at_s = now_s
+        self._wake(now_s)
 
     def receive(self, login: str, message: Report | Status, now_s: float) -> None:
         if (node := self.membership.sender(login, message)) is None:
@@ -135,7 +137,7 @@ class Controller:
                 raise OperationError(f"cannot roll back while {broken}; unlock it first")
         self.supervisor.roll_back(now_s)
         self.scheduler.start_over()
-        self.wake_at_s = now_s
+        self._wake(now_s)
 
     def pause(self) -> None:
         self.supervisor.heed_pause()
@@ -264,6 +266,7 @@ class Controller:
         )
         self.mesh.review(now_s)
         self._presence.review(now_s, is_retuning=self.supervisor.active)
+        self._sampler.review(now_s, is_retuning=self.supervisor.active)
         if now_s >= self._save_at_s:
             self.save(now_s)
         routers = self.mesh.inventory.routers.values()
@@ -288,7 +291,7 @@ class Controller:
         self.journal.desired_state.by_hand = self.journal.desired_state.upgraded = False
         self.supervisor.apply(proposal, reason, now_s)
         self.scheduler.start_over()
-        self.wake_at_s = now_s
+        self._wake(now_s)
         return None
 
     def _current_proposal(self, proposal_id: int | None) -> Proposal:

@@ -8,6 +8,7 @@ from meshtune.daemon.membership import Membership
 from meshtune.daemon.presence import PresenceLog
 from meshtune.daemon.replanning.edited_plans import Wish, edited_proposal
 from meshtune.daemon.replanning.locks import Locks
+from meshtune.daemon.replanning.moved_links import moved_link
 from meshtune.daemon.replanning.proposals import Proposal, stale_reason
 from meshtune.daemon.replanning.scheduler import PlanScheduler
 from meshtune.daemon.state.mesh import MeshState
@@ -68,6 +69,12 @@ class DailyTasks:
         self.require_rest(now_s)
         effort = self.mesh.config.planning.effort
         return partial(edited_proposal, self.scheduler.snapshot(now_s), wishes, effort)
+
+    def link_trial(self, a: str, b: str, channel: int, now_s: float) -> Callable[[], Proposal]:
+        """Likewise, for a plan that has this link on this channel."""
+        self.require_rest(now_s)
+        ends = self.membership.known(a), self.membership.known(b)
+        return partial(moved_link, self.scheduler.snapshot(now_s), ends, channel, self.mesh.config.planning)
 
     def propose(self, edited: Proposal, now_s: float) -> None:
         self.require_rest(now_s)

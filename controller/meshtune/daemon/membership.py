@@ -120,6 +120,7 @@ class Membership:
         if not (supervisor.runner and supervisor.runner.busy):
             for old, new in self._mesh.take_renamed(now_s).items():
                 self._carry_over(old, new)
+                self._journal.save()
                 self._journal.note("renamed", f"{old} now reports as {new}.")
 
     def _see_off(self, now_s: float) -> None:
@@ -170,7 +171,7 @@ class Membership:
         desired.forgotten.pop(new, None)
         self._supervisor.rename(old, new)
         self._drop_records(old, ())
-        self._journal.save()
+        self._journal.rename_samples(old, new)
 
     def _drop_records(self, node: str, macs: tuple[str, ...]) -> None:
         desired = self._desired

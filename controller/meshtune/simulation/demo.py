@@ -131,6 +131,7 @@ def _controller_config(
             probation_s=30 * pace,
             verify_s=1.5 * pace,
             beacon_s=0.25 * pace,
+            sample_s=3 * pace,
         ),
     )
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from meshtune.daemon.storage.database import KEPT_EVENTS
+from meshtune.daemon.storage.database import KEPT_EVENTS, KEPT_ROLLOUTS
 from meshtune.text import quoted
 from meshtune.web import schema
 from meshtune.web.controller_view import ControllerView
@@ -56,6 +56,21 @@ def readings(view: ControllerView) -> APIRouter:
         if latest := await view.rollout_json():
             return _json(latest)
         raise HTTPException(404, "nothing has been rolled out yet")
+
+    @routes.get("/rollouts")
+    async def rollouts(limit: Annotated[int, Query(ge=1, le=KEPT_ROLLOUTS)] = 20) -> schema.Rollouts:
+        """The latest rollouts, each plan with what was measured before and after it."""
+        return view.past.rollouts(limit)
+
+    @routes.get("/series")
+    async def mesh_series() -> schema.Series[schema.MeshSample]:
+        """The whole mesh over the last week."""
+        return view.past.of_mesh(view.now())
+
+    @routes.get("/links/{a}/{b}/series")
+    async def link_series(a: str, b: str) -> schema.Series[schema.LinkSample]:
+        """One link over the last week. It has no samples if there has been no such link."""
+        return view.past.of_link(a, b, view.now())
 
     @routes.get("/history")
     async def history(limit: Annotated[int, Query(ge=1, le=KEPT_EVENTS)] = 100) -> schema.History:

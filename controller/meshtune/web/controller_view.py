@@ -17,6 +17,7 @@ from meshtune.web.diagnosis import Diagnosis
 from meshtune.web.mesh_view import (
     Layout,
     MeshView,
+    bottleneck_of,
     links_json,
     list_moves,
     make_mesh_view,
@@ -27,6 +28,7 @@ from meshtune.web.mesh_view import (
     site_json,
 )
 from meshtune.web.metrics import ControllerMetrics, controller_metrics, mesh_metrics
+from meshtune.web.past import Past, past_rollout
 from meshtune.web.routers import (
     describe_routers,
     link_signals,
@@ -53,6 +55,7 @@ class ControllerView:
         self._controller = controller
         self._intake = intake
         self._clock = clock
+        self.past = Past(controller.journal.database)
         self._mesh_view = CpuBudgetCache(self._prepare_mesh_view, clock, _KEEP_MESH_VIEW_S)
         self._site = CpuBudgetCache(self._prepare_site, clock)
         self._rollout = CpuBudgetCache(self._prepare_rollout, clock)
@@ -101,6 +104,8 @@ class ControllerView:
             measured_at=mesh_view.measured_at,
             objective=mesh_view.plan.objective,
             running=mesh_view.summary,
+            bottleneck=bottleneck_of(mesh_view.plan),
+            measured=mesh_view.figures,
             advice=controller.scheduler.advice.sentences() if controller.scheduler.advice else [],
             proposal=proposal and schema.ProposalSummary(**vars(proposal)),
             rollout=rollout,
@@ -152,6 +157,9 @@ class ControllerView:
         signals = link_signals(self._controller.mesh, a, b, self._clock())
         return await asyncio.to_thread(lambda: Diagnosis(mesh_view, link).document(signals))
 
+    def now(self) -> float:
+        return self._controller.journal.wall_clock()
+
     def history(self, limit: int) -> schema.History:
         events = self._controller.journal.database.events(limit)
         return schema.History(events=[schema.Event(**vars(event)) for event in events])
@@ -162,14 +170,7 @@ class ControllerView:
             return None
         waves, started = (runner.waves, runner.started) if runner else ([], [])
         return schema.RolloutSummary(
-            id=rollout.id,
-            kind=rollout.kind,
-            state=rollout.state,
-            active=rollout.active,
-            reason=rollout.reason,
-            outcome=rollout.outcome,
-            started_at=rollout.started_at,
-            ended_at=rollout.ended_at,
+            **vars(past_rollout(rollout)),
             wave=len(started),
             wave_count=len(waves),
             steps_confirmed=sum(machine.stage is Stage.CONFIRMED for wave in started for machine in wave),
@@ -219,6 +220,10 @@ class ControllerView:
             ),
             peered_links(controller.mesh, now_s),
             link_warnings(controller.mesh, now_s),
+            {
+                pair: controller.mesh.performance.of_link(*pair, now_s)
+                for pair in controller.mesh.links.designated
+            },
             now,
         )
 

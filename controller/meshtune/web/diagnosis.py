@@ -1,15 +1,17 @@
-"""Why a link is as good as it is, and what would help. Every figure comes from the planner's own model."""
+"""Why a link is as good as it is, and what would help. Predictions come from the planner's own model."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import asdict
 
 import numpy as np
 
 from meshtune.model.propagation import to_dbm
+from meshtune.model.throughput.corrections import expected_mbps
 from meshtune.text import counted
 from meshtune.web import schema
 from meshtune.web.link_air import Hearing, LinkAir
-from meshtune.web.mesh_view import MeshView
+from meshtune.web.mesh_view import MeshView, link_figures
 from meshtune.web.routers import ONE_WAY_DB
 from meshtune_agent.common.levels import NOISE_FLOOR_DBM
 
@@ -17,6 +19,7 @@ _LISTED_INTERFERERS = 5
 _WORTH_SAYING_DB = 3.0
 _LOUD_NOISE_DBM = NOISE_FLOOR_DBM + 10  # per 20 MHz
 _BUSY_SHARE = 0.25
+_SLOW_SHARE = 0.5
 
 
 class Diagnosis:
@@ -28,17 +31,47 @@ class Diagnosis:
         self._mesh = mesh_view.plan.mesh
         self._objective = mesh_view.plan.objective
         self._names = self._link.a, self._link.b
+        self._ends: list[int] = self._mesh.links[link].tolist()
         self._air = LinkAir(mesh_view.plan, link)
 
     def document(self, signals: list[schema.Signal]) -> schema.LinkDetail:
         now = None if self._link.channel is None else self._air.hearing(self._air.setting)
+        channels, better = self._measured_channels(), self._better_channel(now) if now else None
         return schema.LinkDetail(
             **vars(self._link),
+            channels=channels,
             signals=signals,
             ends=[self._reception(now, end) for end in (0, 1)] if now else [],
             interferers=self._interferers(now) if now else [],
-            advice=list(self._advice(now)),
+            advice=[*self._on_bit_rates(channels), *self._advice(now, better)],
+            better_channel=schema.BetterChannel(**asdict(better.setting)) if better else None,
         )
+
+    def _measured_channels(self) -> list[schema.LinkChannel]:
+        (a, b), channels = self._ends, []
+        for setting, figures in self._mesh_view.measured.get(self._names, {}).items():
+            forward, reverse = expected_mbps(self._mesh, [(a, b, setting), (b, a, setting)])
+            channels.append(
+                schema.LinkChannel(
+                    **link_figures(setting, figures),
+                    expected_forward_mbps=forward and round(forward, 1),
+                    expected_reverse_mbps=reverse and round(reverse, 1),
+                )
+            )
+        return sorted(channels, key=lambda each: each.channel)
+
+    def _on_bit_rates(self, channels: list[schema.LinkChannel]) -> Iterator[str]:
+        for each in channels:
+            ways = (
+                (each.forward_mbps, each.expected_forward_mbps),
+                (each.reverse_mbps, each.expected_reverse_mbps),
+            )
+            shares = [measured / expected for measured, expected in ways if measured and expected]
+            if (share := min(shares, default=1.0)) < _SLOW_SHARE:
+                yield (
+                    f"On channel {each.channel} it has {share:.0%} of the bit rate that its signal allows. "
+                    "Look for something in its path, a loose antenna lead, or bursts of noise."
+                )
 
     def _reception(self, now: Hearing, end: int) -> schema.Reception:
         sinr_db = float(now.sinr_db[end])
@@ -63,7 +96,7 @@ class Diagnosis:
             if heard_mw[node] > 0
         ]
 
-    def _advice(self, now: Hearing | None) -> Iterator[str]:
+    def _advice(self, now: Hearing | None, better: Hearing | None) -> Iterator[str]:
         if away := [name for name in self._names if not self._mesh_view.nodes[name].online]:
             yield f"Check the power and the agent on {' and '.join(away)}: these figures may be old."
         if now is None:
@@ -73,10 +106,10 @@ class Diagnosis:
             yield "The routers share a channel but are not peered. Compare their mesh ID, key and width."
         yield from self._on_signal(now)
         yield from self._on_other_networks(now)
-        if self._objective == "throughput" and not self._link.routers_carried:
+        if self._is_unused:
             yield "No route is predicted to use this link, so a clearer channel for it would gain little."
             return
-        yield from self._on_other_channels(now)
+        yield from self._on_other_channels(now, better)
         yield from self._on_interferers(now)
 
     def _on_signal(self, now: Hearing) -> Iterator[str]:
@@ -123,10 +156,17 @@ class Diagnosis:
             crowd = counted(int((now.heard_mw.max(axis=1) > 0).sum()), "other router")
             yield f"It hears {crowd} on this channel, and moving a few would not be enough."
 
-    def _on_other_channels(self, now: Hearing) -> Iterator[str]:
-        others = map(self._air.hearing, self._air.alternatives())
+    @property
+    def _is_unused(self) -> bool:
+        return self._objective == "throughput" and not self._link.routers_carried
+
+    def _better_channel(self, now: Hearing) -> Hearing | None:
+        others = map(self._air.hearing, () if self._is_unused else self._air.alternatives())
         best = max(others, key=lambda each: float(each.sinr_db.min()), default=None)
-        if best is None or best.sinr_db.min() < self._clearly_better_db(now):
+        return best if best and best.sinr_db.min() >= self._clearly_better_db(now) else None
+
+    def _on_other_channels(self, now: Hearing, best: Hearing | None) -> Iterator[str]:
+        if best is None:
             if self._is_drowned(now):
                 gain = "make it operative" if self._objective == "operative" else "be clear enough to help"
                 yield f"No other channel on offer would {gain}. Offering more channels may help."

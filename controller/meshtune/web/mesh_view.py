@@ -1,12 +1,15 @@
 """Scoring and laying out snapshots and proposals for the API. Both are immutable, so a thread may do it."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.replanning.proposals import Proposal
+from meshtune.daemon.state.links import Pair
+from meshtune.daemon.state.performance import LinkFigures, busiest, summarise
 from meshtune.daemon.state.snapshot import Snapshot
 from meshtune.errors import OperationError
 from meshtune.model.evaluation import MeshPlan
@@ -18,6 +21,7 @@ from meshtune.writers.layout import channel_colours, node_positions, schematic_p
 from meshtune.writers.plan_document import plan_document
 from meshtune.writers.plan_tables import channels_in_use, restarting_access_points
 from meshtune.writers.site_export import site_document
+from meshtune_agent.common.protocol import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,8 @@ class MeshView:
     summary: schema.Measures
     nodes: dict[str, schema.Node]
     links: list[schema.RunningLink]  # in the mesh's order
+    measured: Mapping[Pair, Mapping[Setting, LinkFigures]]
+    figures: schema.MeshFigures
 
     @cached_property
     def link_index(self) -> dict[frozenset[str], int]:
@@ -40,6 +46,7 @@ def make_mesh_view(
     nodes: dict[str, schema.Node],
     peered: set[frozenset[str]],
     warnings: dict[frozenset[str], schema.Notice],
+    measured: Mapping[Pair, Mapping[Setting, LinkFigures]],
     measured_at: float,
 ) -> MeshView:
     plan = snapshot.plan({})
@@ -51,11 +58,38 @@ def make_mesh_view(
         is_up = warning is None or warning.kind != "down"
         # The model scores a router that is away as if it were there, since plans must keep its links.
         link["operative"] &= is_up or all(nodes[end].online for end in ends)
+        by_setting = measured.get((link["a"], link["b"]), {})
+        found = busiest(
+            {at: each for at, each in by_setting.items() if at.channel == link["channel"]} or by_setting
+        )
+        link["measured"] = found and schema.LinkFigures(**link_figures(*found))
         links.append(
             schema.RunningLink(**link, peered=ends in peered, up=is_up, warnings=[warning] if warning else [])
         )
     summary = document["summary"] | {"operative": sum(link.operative for link in links)}
-    return MeshView(measured_at, plan, schema.Measures(**summary), nodes, links)
+    figures = schema.MeshFigures(
+        **asdict(replace(summarise(measured.values()), router_mbps=plan.router_mbps))
+    )
+    return MeshView(measured_at, plan, schema.Measures(**summary), nodes, links, measured, figures)
+
+
+def link_figures(setting: Setting, figures: LinkFigures) -> dict[str, Any]:
+    return {"channel": setting.channel, "width_mhz": setting.width_mhz, **vars(figures)}
+
+
+def bottleneck_of(plan: MeshPlan) -> schema.Bottleneck | None:
+    if not (limit := plan.throughput and plan.throughput.bottleneck):
+        return None
+    node, setting = plan.mesh.nodes[limit.node], plan.configuration[limit.node][limit.radio]
+    assert setting.channel is not None
+    return schema.Bottleneck(
+        node=node.id,
+        radio=node.radios[limit.radio].name,
+        channel=setting.channel,
+        width_mhz=setting.width_mhz,
+        routers_carried=limit.routers,
+        waiting_share=round(1 - limit.own_share, 3),
+    )
 
 
 def routers_json(mesh_view: MeshView) -> str:
@@ -102,6 +136,7 @@ def mesh_json(layout: Layout, mesh_view: MeshView) -> str:
         ],
         objective=mesh_view.plan.objective,
         summary=mesh_view.summary,
+        bottleneck=bottleneck_of(mesh_view.plan),
         routes=list_routes(mesh_view.plan),
         nodes=[
             schema.MappedNode(**vars(mesh_view.nodes[node.id]), x=x, y=y, surveyed=node.position is not None)
@@ -123,6 +158,7 @@ def proposal_document(proposal: Proposal, probation_s: float) -> schema.Proposal
         objective=proposal.plan.objective,
         running=plan_document(proposal.running)["summary"],
         proposed=proposed["summary"],
+        bottleneck=bottleneck_of(proposal.plan),
         radios_moved=len(moves),
         routers_moved=len(moved),
         waves=len(proposal.waves),
@@ -149,6 +185,7 @@ def list_routes(plan: MeshPlan) -> list[schema.Route]:
             width_mhz=hop.setting.width_mhz if hop.setting.channel else None,
             routers_carried=hop.routers,
             path_mbps=round(hop.path_mbps, 3),
+            fullness=round(hop.fullness, 3),
         )
         for hop in (plan.throughput.hops if plan.throughput else ())
     ]

@@ -1,7 +1,7 @@
 """Prometheus metrics. The alert rules in deploy/prometheus and the dashboard in deploy/grafana use them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from prometheus_client import ProcessCollector, generate_latest
@@ -9,10 +9,20 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoM
 from prometheus_client.registry import CollectorRegistry
 
 from meshtune.web.mesh_view import MeshView
+from meshtune.web.schema import RunningLink
 from meshtune_agent import __version__
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PROCESS = ProcessCollector(registry=None)
+# Each with its meaning, its field in the API, and the factor to Prometheus's base unit.
+_MEASURED = (
+    ("forward_rate_bytes_per_second", "Its measured bit rate from a to b.", "forward_mbps", 1e6 / 8),
+    ("reverse_rate_bytes_per_second", "Its measured bit rate from b to a.", "reverse_mbps", 1e6 / 8),
+    ("retry_ratio", "The share of attempts that are retries, at its worse end.", "retry_share", 1.0),
+    ("loss_ratio", "The share of full-size echoes that are lost.", "loss_share", 1.0),
+    ("round_trip_seconds", "The round-trip time of a full-size echo.", "rtt_ms", 1e-3),
+    ("busy_ratio", "Its channel's busy time, at its busier end.", "busy_share", 1.0),
+)
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,12 @@ def controller_metrics(metrics: ControllerMetrics) -> bytes:
 
 def mesh_metrics(mesh_view: MeshView) -> bytes:
     nodes, links, summary = mesh_view.nodes.values(), mesh_view.links, mesh_view.summary
-    return _exposition(
+    # One family at a time, since a large mesh's samples take tens of megabytes together.
+    measured = b"".join(
+        _exposition(_gauges(f"link_{name}", meaning, ["a", "b"], _measured(links, field, scale)))
+        for name, meaning, field, scale in _MEASURED
+    )
+    return measured + _exposition(
         _gauge("routers", "Routers that the controller knows.", len(nodes)),
         _gauge("routers_online", "Routers that are reporting.", sum(node.online for node in nodes)),
         _gauge("links", "Designated links.", summary.links),
@@ -95,6 +110,12 @@ def mesh_metrics(mesh_view: MeshView) -> bytes:
             (([link.a, link.b], link.sinr_db) for link in links if link.sinr_db is not None),
         ),
     )
+
+
+def _measured(links: list[RunningLink], field: str, scale: float) -> Iterator[tuple[list[str], float]]:
+    for link in links:
+        if link.measured and (value := getattr(link.measured, field)) is not None:
+            yield [link.a, link.b], value * scale
 
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:

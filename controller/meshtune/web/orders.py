@@ -9,6 +9,7 @@ from urllib.parse import unquote
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from meshtune.daemon.controller import Controller
+from meshtune.daemon.replanning.proposals import Proposal
 from meshtune.daemon.storage.backups import pack
 from meshtune.errors import OperationError
 from meshtune.web import schema
@@ -129,13 +130,12 @@ def daily_orders(controller: Controller, view: ControllerView, clock: Callable[[
     async def propose(plan: schema.EditedPlan, operator: Operator) -> schema.Proposal:
         """Check a plan of your own, and make it the proposal. It waits for approval, also in auto mode."""
         wishes = [(node.id, r.name, r.channel, r.width_mhz) for node in plan.nodes for r in node.radios]
-        async with one_at_a_time:
-            checked = await asyncio.to_thread(controller.tasks.plan_trial(wishes, clock()))
-            with _order(controller, operator):
-                controller.tasks.propose(checked, clock())
-        if proposal := await view.proposal():
-            return proposal
-        raise OperationError("the plan was withdrawn at once; `meshtune history` says why")
+        return await offer(lambda: controller.tasks.plan_trial(wishes, clock()), operator)
+
+    @routes.post("/links/{a}/{b}/move")
+    async def move_link(a: str, b: str, channel: int, operator: Operator) -> schema.Proposal:
+        """Propose a plan that has this link on this channel. It waits for approval, also in auto mode."""
+        return await offer(lambda: controller.tasks.link_trial(a, b, channel, clock()), operator)
 
     @routes.post("/backup", response_class=Response, responses={200: _ARCHIVE})
     async def backup() -> Response:
@@ -144,6 +144,15 @@ def daily_orders(controller: Controller, view: ControllerView, clock: Callable[[
             controller.save(clock())
             members = {"database": (controller.journal.database.as_bytes(), 0o640)}
             return Response(await asyncio.to_thread(pack, members), media_type="application/gzip")
+
+    async def offer(prepare: Callable[[], Callable[[], Proposal]], operator: str) -> schema.Proposal:
+        async with one_at_a_time:
+            checked = await asyncio.to_thread(prepare())
+            with _order(controller, operator):
+                controller.tasks.propose(checked, clock())
+        if proposal := await view.proposal():
+            return proposal
+        raise OperationError("the plan was withdrawn at once; `meshtune history` says why")
 
     def done(message: str) -> schema.Done:
         view.expire()  # so that the next listing shows the change

@@ -1,13 +1,18 @@
 """The documents of API version 1. Scripts rely on these fields: add to them, and never change one."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field, StrictInt
 
 from meshtune.defaults import Objective
 
+Sample = TypeVar("Sample")
 UnixTime = Annotated[float, Field(description="Seconds since 1970, on the controller's clock.")]
 Channel = Annotated[int | None, Field(description="Null for a parked radio, or a link that has no channel.")]
+Fullness = Annotated[
+    float,
+    Field(description="The predicted share of airtime that its busier radio needs, when the mesh is full."),
+]
 LayoutName = Literal["positions", "links"]
 Activity = Literal["waiting", "measuring", "planning", "no-plan", "proposed", "rolling-out", "steady"]
 
@@ -46,6 +51,7 @@ class Link(BaseModel):
     operative: bool
     capacity_mbps: float
     routers_carried: int = Field(description="How many routers' traffic routing is predicted to put on it.")
+    fullness: Fullness
 
 
 class Route(BaseModel):
@@ -57,6 +63,18 @@ class Route(BaseModel):
     width_mhz: int | None
     routers_carried: int
     path_mbps: float = Field(description="The rate for every router at which this router's path is full.")
+    fullness: Fullness
+
+
+class Bottleneck(BaseModel):
+    """The radio that is predicted to run out of airtime first, and so sets `router_mbps`."""
+
+    node: str
+    radio: str
+    channel: int
+    width_mhz: int
+    routers_carried: int
+    waiting_share: float = Field(description="Of its time, lost to other senders.")
 
 
 class AccessPoint(BaseModel):
@@ -69,7 +87,24 @@ class Notice(BaseModel):
     text: str
 
 
+class LinkFigures(BaseModel):
+    """What the agents measure on one of a link's channels. Null where they do not tell."""
+
+    channel: int
+    width_mhz: int
+    forward_mbps: float | None = Field(description="The bit rate from a to b. Null while the link is idle.")
+    reverse_mbps: float | None
+    retry_share: float | None = Field(description="Of the attempts to send, at the worse end.")
+    loss_share: float | None = Field(description="Of full-size echoes, there and back.")
+    rtt_ms: float | None
+    busy_share: float | None = Field(description="The channel's busy time, at the busier end.")
+    traffic_mbps: float | None = Field(description="Both ways together.")
+
+
 class RunningLink(Link):
+    measured: LinkFigures | None = Field(
+        description="On its `channel`, or else on the one that carries the most."
+    )
     peered: bool = Field(description="Whether a router that is online reports the peering.")
     up: bool = Field(description="Whether it is peered and carries traffic.")
     warnings: list[Notice]
@@ -133,6 +168,7 @@ class Mesh(BaseModel):
     channels: list[ChannelColour]
     objective: Objective
     summary: Measures
+    bottleneck: Bottleneck | None
     routes: list[Route]
     nodes: list[MappedNode]
     links: list[RunningLink]
@@ -162,11 +198,23 @@ class Interferer(BaseModel):
     share: float = Field(description="Of all the interference and noise at that end.")
 
 
+class LinkChannel(LinkFigures):
+    expected_forward_mbps: float | None = Field(description="The model's bit rate, from the signal alone.")
+    expected_reverse_mbps: float | None
+
+
+class BetterChannel(BaseModel):
+    channel: int
+    width_mhz: int
+
+
 class LinkDetail(RunningLink):
+    channels: list[LinkChannel] = Field(description="The measured figures on each channel that it runs.")
     signals: list[Signal]
     ends: list[Reception]
     interferers: list[Interferer] = Field(description="The loudest at the worse end, loudest first.")
     advice: list[str]
+    better_channel: BetterChannel | None = Field(description="The one that the advice names, to move it to.")
 
 
 class Move(BaseModel):
@@ -186,6 +234,7 @@ class ProposalSummary(BaseModel):
     objective: Objective
     running: Measures
     proposed: Measures
+    bottleneck: Bottleneck | None = Field(description="As proposed.")
     radios_moved: int
     routers_moved: int
     waves: int
@@ -229,7 +278,26 @@ class Step(BaseModel):
     failure: str | None
 
 
-class RolloutSummary(BaseModel):
+class MeshFigures(BaseModel):
+    """What the agents measure, over all links. Null where they do not tell."""
+
+    links: int = Field(description="How many links are measured.")
+    router_mbps: float | None = Field(description="The model's estimate, from the measured bit rates.")
+    bit_rate_mbps: float | None = Field(description="The median link's, in its slower direction.")
+    retry_share: float | None = Field(description="The mean.")
+    loss_share: float | None = Field(description="The mean.")
+    rtt_ms: float | None = Field(description="The median.")
+    busy_share: float | None = Field(description="Of the busiest channel, anywhere.")
+    traffic_mbps: float | None = Field(description="The sum over the links.")
+
+
+class Measured(BaseModel):
+    before: MeshFigures
+    after: MeshFigures
+    predicted_router_mbps: float | None
+
+
+class PastRollout(BaseModel):
     id: int
     kind: str = Field(description="plan, catch-up, revert, rollback or rescue.")
     state: str = Field(description="running, verifying, confirmed, failed, worse or cancelled.")
@@ -238,6 +306,14 @@ class RolloutSummary(BaseModel):
     outcome: str | None
     started_at: UnixTime
     ended_at: UnixTime | None
+    measured: Measured | None = Field(description="Only of a plan whose steps have all been made.")
+
+
+class Rollouts(BaseModel):
+    rollouts: list[PastRollout] = Field(description="Newest first.")
+
+
+class RolloutSummary(PastRollout):
     wave: int = Field(
         description="Waves begun. After a failed step the rest is ordered, and counted, afresh."
     )
@@ -248,6 +324,45 @@ class RolloutSummary(BaseModel):
 
 class Rollout(RolloutSummary):
     waves: list[list[Step]] = Field(description="The steps of a wave run side by side.")
+
+
+class MeshSample(BaseModel):
+    at: UnixTime
+    routers: int
+    routers_online: int = Field(description="The fewest since the sample before.")
+    links_down: int = Field(description="The most since the sample before.")
+    router_mbps: float | None
+    traffic_mbps: float | None
+    busy_share: float | None
+    retry_share: float | None
+    rtt_ms: float | None
+
+
+class LinkSample(BaseModel):
+    at: UnixTime
+    up: bool = Field(description="Whether it has been up all the time since the sample before.")
+    channel: Channel
+    width_mhz: int | None
+    rss_dbm: float | None = Field(description="In the weaker direction.")
+    bit_rate_mbps: float | None = Field(description="In the slower direction.")
+    traffic_mbps: float | None
+    busy_share: float | None
+    retry_share: float | None
+    rtt_ms: float | None
+
+
+class Change(BaseModel):
+    at: UnixTime
+    rollout: int
+    kind: str
+    state: str
+
+
+class Series(BaseModel, Generic[Sample]):
+    samples: list[Sample] = Field(description="Of the last week, oldest first.")
+    changes: list[Change] = Field(
+        description="The rollouts in that time; for a link, those that moved an end."
+    )
 
 
 class Event(BaseModel):
@@ -284,6 +399,8 @@ class Status(BaseModel):
     measured_at: UnixTime
     objective: Objective
     running: Measures
+    bottleneck: Bottleneck | None
+    measured: MeshFigures
     advice: list[str] = Field(description="While no plan gains enough: the bottleneck, and what would help.")
     proposal: ProposalSummary | None
     rollout: RolloutSummary | None = Field(description="The latest, active or not.")

@@ -10,7 +10,7 @@ from tests.unit.daemon.worlds import alter_reports, chain, history, on_air, unti
 @pytest.mark.parametrize("radios_up", [0, 1])
 def test_a_router_whose_radios_are_still_starting_sets_off_no_change(radios_up):
     world = world_of(chain("abc"), mode="auto")
-    until(world, lambda: any(line.endswith("confirmed.") for line in history(world)))
+    until(world, lambda: any(") confirmed." in line for line in history(world)))
     planned, until_s = on_air(wait(world, 200)), world.now_s + 40
 
     def booting(node, report):
@@ -22,4 +22,4 @@ def test_a_router_whose_radios_are_still_starting_sets_off_no_change(radios_up):
 
     wait(alter_reports(world, booting), 400)
     assert on_air(world) == planned
-    assert sum(line.endswith("confirmed.") for line in history(world)) == 1
+    assert sum(") confirmed." in line for line in history(world)) == 1

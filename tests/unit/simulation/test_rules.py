@@ -97,7 +97,7 @@ def test_the_watch_catches_a_breach(monkeypatch, rule, story, owner, name, broke
     assert story()[1].breaches == []
     monkeypatch.setattr(owner, name, broken)
     if rule == 1:  # verification would notice the dead link too
-        monkeypatch.setattr(Verification, "_regression", lambda *_: None)
+        monkeypatch.setattr(Verification, "_measure", lambda *_: None)
     if rule == 6:  # the check before approval would notice the outage too
         monkeypatch.setattr("meshtune.daemon.replanning.proposals.unannounced_outages", lambda *_: [])
     assert any(line.startswith(f"rule {rule}:") for line in story()[1].breaches)

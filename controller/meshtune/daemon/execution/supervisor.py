@@ -19,7 +19,7 @@ from dataclasses import replace
 from meshtune.daemon.execution.catch_up import CatchUpBackoff, fitting_target
 from meshtune.daemon.execution.executor import RolloutExecutor
 from meshtune.daemon.execution.rescue import Rescuer
-from meshtune.daemon.execution.verification import Verdict, Verification
+from meshtune.daemon.execution.verification import Verdict, Verification, figures_with_estimate
 from meshtune.daemon.replanning.proposals import Proposal
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.modelling import take_snapshot
@@ -90,7 +90,9 @@ class Supervisor:
     def apply(self, proposal: Proposal, reason: str, now_s: float) -> None:
         self._desired.rehearsed = bool(self._mesh.in_dry_run(now_s))
         rollout = self._new("plan", reason, proposal.snapshot.settings, proposal.target, now_s, proposal.id)
-        self._begin(replace(rollout, optional=proposal.need is None), now_s, proposed=proposal.waves)
+        rollout.optional, rollout.predicted_mbps = proposal.need is None, proposal.plan.router_mbps
+        rollout.figures_before = figures_with_estimate(self._mesh, proposal.running, now_s)
+        self._begin(rollout, now_s, proposed=proposal.waves)
 
     def roll_back(self, now_s: float) -> None:
         if (earlier := self.way_back) is None:
@@ -265,9 +267,20 @@ class Supervisor:
             self._desired.rest_until = rollout.ended_at + self._hold_down_s()
         verb = "measures worse" if state == "worse" else state
         text = f"Rollout {rollout.id} ({rollout.kind}) {verb}{f': {outcome}' if outcome else ''}."
+        text += _gain_in_words(rollout)
         self._journal.note(state, text, rollout, level=logging.WARNING if outcome else logging.INFO)
         return rollout
 
     def _hold_down_s(self) -> float:
         """The minimum interval between plans, doubled for each consecutive failure."""
         return self._config.policy.min_interval_s * 2.0 ** min(self._desired.failures, _MOST_DOUBLINGS)
+
+
+def _gain_in_words(rollout: Rollout) -> str:
+    before, after = rollout.figures_before, rollout.figures_after
+    if not (before and after and after.bit_rate_mbps and before.router_mbps and after.router_mbps):
+        return ""
+    return (
+        f" By the measured bit rates, every router gets {after.router_mbps:.1f} Mbit/s, against "
+        f"{before.router_mbps:.1f} before and {rollout.predicted_mbps or 0:.1f} predicted."
+    )

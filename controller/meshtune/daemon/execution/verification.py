@@ -1,16 +1,15 @@
 """Judging a rollout once its last wave is confirmed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from meshtune.daemon.execution.regression import comparable_retry_share, regression
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.modelling import take_snapshot
+from meshtune.daemon.state.performance import MeshFigures
 from meshtune.daemon.storage.records import Rollout, RolloutState
-from meshtune.defaults import Objective
-from meshtune.planning.recommend import is_better
+from meshtune.model.evaluation import MeshPlan
 from meshtune.rollout.topology import Settings, differences
 from meshtune.text import listed
-
-WORSE_BY = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,8 @@ class Verification:
         if rollout.awaited and self._mesh.inventory.online(now_s).isdisjoint(rollout.awaited):
             is_waiting = now_s < self._due_s + self._timing.rescue_after_s
             return None if is_waiting else Verdict("failed", f"{listed(rollout.awaited)} did not come back")
-        if rollout.kind == "plan" and (regression := self._regression(now_s)):
-            return Verdict("worse", regression)
+        if rollout.kind == "plan" and (harm := self._measure(now_s)):
+            return Verdict("worse", harm)
         behind = sorted(differences(self._mesh.inventory.settings(), rollout.target))
         return Verdict("confirmed", f"{listed(behind)} did not follow yet" if behind else None)
 
@@ -73,31 +72,27 @@ class Verification:
             (own & _channels(before, other)) - _channels(target, other) for other in near if other in target
         )
 
-    def _regression(self, now_s: float) -> str | None:
-        """How the plan made the mesh worse, or None if it did not.
-
-        The old and the new channels are both scored on current measurements, so that only the change is
-        judged.
-        """
-        rollout = self._rollout
-        self._mesh.review(now_s)
+    def _measure(self, now_s: float) -> str | None:
+        """Record a plan's figures. Returns how it made the mesh worse, or None if it did not."""
+        rollout, mesh = self._rollout, self._mesh
+        mesh.review(now_s)
+        snapshot = take_snapshot(mesh, now_s, rollout.target)
+        after = rollout.figures_after = figures_with_estimate(mesh, snapshot.plan({}), now_s)
         moved = differences(rollout.before, rollout.target)
-        for pair in sorted(self._mesh.links.silent - set(rollout.silent_before)):
+        for pair in sorted(mesh.links.silent - set(rollout.silent_before)):
             if not moved.keys().isdisjoint(pair):
                 return f"link {' - '.join(pair)} carries no traffic"
-        snapshot = take_snapshot(self._mesh, now_s, rollout.target)
         if not rollout.optional or snapshot.check_failures(rollout.before):
             return None  # there is nothing better to go back to
-        old, new = snapshot.plan(rollout.before), snapshot.plan(rollout.target)
-        # Among operative plans, capacity counts too: a jammed link is worse than a crowded one.
-        measures: set[Objective] = {
-            new.objective,
-            "capacity" if new.objective == "operative" else new.objective,
-        }
-        is_worse = not is_better(new, old, 0.0) and any(
-            is_better(old.by(m), new.by(m), WORSE_BY) for m in measures
+        rates, retry_share = (
+            mesh.performance.rates(now_s),
+            comparable_retry_share(rollout.figures_before, after),
         )
-        return "the earlier channels measure better" if is_worse else None
+        return regression(snapshot, rollout.before, rollout.target, rates, retry_share, now_s)
+
+
+def figures_with_estimate(mesh: MeshState, running: MeshPlan, now_s: float) -> MeshFigures:
+    return replace(mesh.figures(now_s), router_mbps=running.router_mbps)
 
 
 def _channels(settings: Settings, node: str) -> set[int]:

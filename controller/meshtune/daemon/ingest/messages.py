@@ -119,6 +119,11 @@ def _report_faults(report: Report) -> Iterator[str]:
     ):
         if len(items) > limit:
             yield f"{field}: {len(items)} entries, over the limit of {limit}"
+    for stats in filter(None, (each.stats for each in report.heard)):
+        if not 0 <= stats.tx_packets | stats.rx_packets | (stats.tx_retries or 0) < MAX_COUNTER:
+            yield "heard: packet counters must be between 0 and 2^53"
+    if not all(abs(each.traffic_bytes) < 2**66 for each in report.heard):
+        yield "heard: traffic_bytes is more than any counter holds"
     yield from (f"home: {fault}" for fault in _setting_faults(report.home))
     if not 0.05 <= report.interval_s <= 600:
         yield "interval_s must be between 0.05 and 600"

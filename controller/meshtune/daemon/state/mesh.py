@@ -7,6 +7,7 @@ from meshtune.daemon.state.inventory import MISSED_REPORTS, Inventory
 from meshtune.daemon.state.links import Links, Pair, pair_of
 from meshtune.daemon.state.measurements import Measurements
 from meshtune.daemon.state.missing import MissingRouters
+from meshtune.daemon.state.performance import LinkPerformance, MeshFigures, summarise
 from meshtune.daemon.state.regulations import Rulebook
 from meshtune.daemon.state.unmanaged_peers import UnmanagedPeers
 from meshtune.rollout.topology import Settings
@@ -21,6 +22,7 @@ class MeshState:
         self.inventory = Inventory()
         self.rulebook = Rulebook(config)
         self.measurements = Measurements(self.rulebook)
+        self.performance = LinkPerformance(self.inventory)
         self.unmanaged_peers = UnmanagedPeers(self.inventory.node_of_mac)
         self.links = Links(config, self.inventory, self.measurements, self.rulebook)
         self.missing = MissingRouters()
@@ -39,6 +41,7 @@ class MeshState:
         if taken := self.inventory.take_report(node, report, now_s):
             self.measurements.follow_power(node, self.rulebook.take(node, report))
             self.measurements.take(node, report, self.inventory, now_s)
+            self.performance.take(node, report, now_s)
             self.unmanaged_peers.take(node, report, now_s)
             self.missing.take(node, report, now_s)
         return taken
@@ -68,6 +71,7 @@ class MeshState:
             self.links.designated,
             self.measurements.revision,
             self.measurements.busy.revision,
+            self.performance.revision,
             {*self.blocked_channels, *self.quarantined},
             set(self.serving_unmanaged_peers()),
             cables,
@@ -104,6 +108,7 @@ class MeshState:
         self.inventory.forget(node)
         self.rulebook.forget(node)
         self.measurements.forget(node)
+        self.performance.forget(node)
         self.links.forget(node)
         self._gateway_lost_at_s.pop(node, None)
         self.unmanaged_peers.seen_by.pop(node, None)
@@ -123,6 +128,9 @@ class MeshState:
         self.missing.update(
             macs, {each.mac for report in reports for each in report.heard if each.peered}, now_s
         )
+
+    def figures(self, now_s: float) -> MeshFigures:
+        return summarise(self.performance.of_link(*pair, now_s) for pair in self.links.designated)
 
     def gateways(self) -> set[str]:
         listed = self.config.gateways

@@ -13,12 +13,13 @@ from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.state.links import Pair, pair_of
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.outside import add_outside
+from meshtune.daemon.state.performance import OLD_AFTER_S
 from meshtune.daemon.state.snapshot import Snapshot
 from meshtune.daemon.state.topology import rollout_topology
 from meshtune.model.building.builder import build_mesh
 from meshtune.model.building.survey import ListedLink, SiteSurvey, SurveyedRouter
 from meshtune.model.hardware import Radio, covering, widths_within
-from meshtune.model.mesh import Mesh
+from meshtune.model.mesh import MeasuredRate, Mesh
 from meshtune.model.weights import demand_from_traffic, traffic_weights, with_route_weights
 from meshtune.planning.recommend import default_objective
 from meshtune.readers.geography import is_place, place_routers
@@ -80,7 +81,14 @@ def take_snapshot(
     bands = {
         band_of(channel) for radios in hardware.values() for each in radios for channel in each.channels or ()
     }
-    mesh = _weighted(state, build_mesh(_survey(state, planned, pairs), bands=sorted(bands)), pairs)
+    survey = _survey(state, planned, pairs)
+    survey.bit_rates = [
+        MeasuredRate(
+            survey.index[tx], survey.index[rx], setting, round(rate.mbps, 1), now_s > rate.at_s + OLD_AFTER_S
+        )
+        for tx, rx, setting, rate, _ in state.performance.rates(now_s)
+    ]
+    mesh = _weighted(state, build_mesh(survey, bands=sorted(bands)), pairs)
 
     objective = config.planning.objective or default_objective(mesh, config.planning.solver)
     if objective == "throughput" and not mesh.has_gateway:

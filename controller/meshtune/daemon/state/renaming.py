@@ -34,6 +34,7 @@ def rename_router(mesh: MeshState, old: str, new: str) -> None:
         if old in table:
             table[new] = table.pop(old)
 
+    mesh.performance.rename(old, new)
     mesh.forget(old)
     mesh.restore(new, router.report, router.heard_at_s)
     mesh.inventory.routers[new] = router

@@ -24,7 +24,7 @@ def rollout_topology(
     target: Settings,
     now_s: float,
 ) -> Topology:
-    routers, gateways = state.inventory.routers, state.trusted_gateways(now_s)
+    routers = state.inventory.routers
     in_use = {
         s.channel
         for each in (state.inventory.settings(), target)
@@ -73,6 +73,7 @@ def rollout_topology(
         for b, reaching in links[a].items()
         if reaching & routers[a].channels & routers[b].channels
     ]
+    gateways = _gateways_in_use(state, [*cables, *up], online, now_s)
     interim = _interim_links(state, [*cables, *up, *pairwise(gateways & present)], online, present)
     return {
         node.id: TopologyRouter(
@@ -108,6 +109,18 @@ def rollout_topology(
         for index, node in enumerate(mesh.nodes)
         if node.id in present
     }
+
+
+def _gateways_in_use(state: MeshState, linked: Iterable[Pair], online: set[str], now_s: float) -> set[str]:
+    """The trusted gateways, and each doubted one that reports although no path leads from it to those."""
+    trusted = state.trusted_gateways(now_s)
+    if not (doubted := (state.gateways() & online) - trusted):
+        return trusted
+    routers, parts = state.inventory.routers, DisjointSet(state.inventory.routers)
+    peerings = (pair_of(a, b) for a in online for b in routers[a].peers)
+    for pair in (*linked, *(each for each in peerings if state.links.working_channels(each, online))):
+        parts.merge(*pair)
+    return trusted | {node for node in doubted if parts.subset(node).isdisjoint(trusted & online)}
 
 
 def _interim_links(

@@ -2,17 +2,20 @@
 
 import logging
 import sqlite3
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.ingest.messages import decode_report
 from meshtune.daemon.state.mesh import MeshState
+from meshtune.daemon.state.performance import DirectedRate, RateFilter
 from meshtune.daemon.state.signals import RssFilter
 from meshtune.daemon.storage.records import PRESENCE_KINDS, DesiredState, Event, Rollout
+from meshtune.daemon.storage.samples import SAMPLE_TABLES, Samples
 from meshtune.errors import InputError
 from meshtune_agent.common.codec import build, encode, parse_json
 from meshtune_agent.common.files import set_aside
+from meshtune_agent.common.protocol import Setting
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +50,15 @@ UPDATE intent SET json = CAST(json_set(CAST(json AS TEXT), '$.upgraded', json('t
 """
 # Format 3 also has locks and logins in the DesiredState, which an earlier release would ignore.
 _TO_FORMAT_3 = "ALTER TABLE events ADD COLUMN operator TEXT;"
-_MIGRATIONS = (_FORMAT_1, _TO_FORMAT_2, _TO_FORMAT_3)  # each leads from the format of its index to the next
+_TO_FORMAT_4 = f"""
+CREATE TABLE bit_rates (
+    tx TEXT, rx TEXT, channel INTEGER, width_mhz INTEGER,
+    log_mbps REAL NOT NULL, log_variance REAL NOT NULL, samples INTEGER NOT NULL, age_s REAL, retry_share REAL
+);
+{SAMPLE_TABLES}
+"""
+# Each leads from the format of its index to the next.
+_MIGRATIONS = (_FORMAT_1, _TO_FORMAT_2, _TO_FORMAT_3, _TO_FORMAT_4)
 DATABASE_VERSION = len(_MIGRATIONS)
 
 
@@ -58,6 +69,7 @@ class Database:
         """Without a path, the database is kept in memory."""
         # The event loop is the only user, but need not be the thread that opened it.
         self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
+        self.samples = Samples(self._db)
         try:
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
             if version > DATABASE_VERSION:
@@ -124,8 +136,15 @@ class Database:
 
     def rollouts(self, limit: int) -> list[Rollout]:
         """Newest first."""
-        rows = self._db.execute("SELECT json FROM rollouts ORDER BY id DESC LIMIT ?", (limit,))
-        return [build(Rollout, parse_json(row[0])) for row in rows]
+        return [self.rollout(number) for number in self.rollout_ids()[:limit]]
+
+    def rollout_ids(self) -> list[int]:
+        """Newest first."""
+        return [number for (number,) in self._db.execute("SELECT id FROM rollouts ORDER BY id DESC")]
+
+    def rollout(self, number: int) -> Rollout:
+        (document,) = self._db.execute("SELECT json FROM rollouts WHERE id = ?", (number,)).fetchone()
+        return build(Rollout, parse_json(document))
 
     def add_event(self, at: float, kind: str, text: str, rollout: int | None, by: str | None = None) -> None:
         """However many routers come and go, they push no order or rollout out of the history."""
@@ -188,6 +207,19 @@ class Database:
                 for node, seen in mesh.unmanaged_peers.seen_by.items()
                 for key, (dbm, at_s) in seen.items()
             ),
+            "bit_rates (?, ?, ?, ?, ?, ?, ?, ?, ?)": (
+                (
+                    tx,
+                    rx,
+                    *astuple(at),
+                    rate.log_mbps,
+                    rate.log_variance,
+                    rate.samples,
+                    now_s - rate.at_s,
+                    retries,
+                )
+                for tx, rx, at, rate, retries in mesh.performance.rates(now_s)
+            ),
             "busy (?, ?, ?)": ((*key, share) for key, share in measured.busy.measured.items()),
             "traffic (?, ?, ?)": ((*key, rate) for key, rate in measured.bytes_per_s.items()),
         }
@@ -215,6 +247,11 @@ class Database:
             measured.noise[node, channel] = RssFilter(dbm, now_s - age_s, samples)
         for node, mac, channel, dbm, age_s in rows("SELECT * FROM strangers"):
             mesh.unmanaged_peers.seen_by.setdefault(node, {})[mac, channel] = dbm, now_s - age_s
+        for tx, rx, channel, width_mhz, mean, variance, samples, age_s, retries in rows(
+            "SELECT * FROM bit_rates"
+        ):
+            rate = RateFilter(mean, variance, samples, now_s - age_s)
+            mesh.performance.restore(DirectedRate(tx, rx, Setting(channel, width_mhz), rate, retries))
         measured.busy.measured = {
             (node, channel): share for node, channel, share in rows("SELECT * FROM busy")
         }

@@ -3,12 +3,13 @@
 import logging
 import sqlite3
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.storage.database import Database
 from meshtune.daemon.storage.records import Rollout
+from meshtune.daemon.storage.samples import LinkSample, MeshSample
 from meshtune.text import printable
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,14 @@ class Journal:
     def save_mesh(self, mesh: MeshState, now_s: float) -> None:
         with self._writing():
             self.database.save_mesh(mesh, now_s)
+
+    def add_samples(self, mesh: MeshSample, links: Iterable[tuple[tuple[str, str], LinkSample]]) -> None:
+        with self._writing():
+            self.database.samples.add(mesh, links)
+
+    def rename_samples(self, old: str, new: str) -> None:
+        with self._writing():
+            self.database.samples.rename(old, new)
 
     def next_serial(self) -> int:
         """A new serial number. It is saved before it is used, so that a restart cannot reuse it."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from meshtune.daemon.state.performance import MeshFigures
 from meshtune.rollout.topology import Settings
 
 # A "plan" applies a proposal, and a "catch-up" brings drifted routers to the target. A "revert" undoes a plan
@@ -34,6 +35,10 @@ class Rollout:
     online_before: tuple[str, ...] = ()
     awaited: tuple[str, ...] = ()  # a rescue succeeds if one of these routers comes back
     ignores_pause: bool = False  # the operator asked for it while the controller was paused
+    # Only a plan has these, and it has the last once it has been verified.
+    predicted_mbps: float | None = None  # for every router at once
+    figures_before: MeshFigures | None = None
+    figures_after: MeshFigures | None = None
 
     @property
     def active(self) -> bool:

@@ -112,7 +112,7 @@ def stress_world(seed: int) -> World:
         move_access_points=True,
         links=LinksConfig(cables=tuple((names[a], names[b]) for a, b in mesh.cables)),
         planning=PlanningConfig(effort=0.002, advice=False, routing=rng.choice(("airtime", "hops"))),
-        timing=TimingConfig(settle_s=120),
+        timing=TimingConfig(settle_s=120, sample_s=0),
     )
     conditions = Conditions(rng.uniform(2, 60), rng.uniform(1, 30), retune_spread=0.5, channel_spread_db=1.5)
     return World(mesh, config, seed=seed, report_interval_s=_REPORT_INTERVAL_S, conditions=conditions)

@@ -12,6 +12,7 @@ import { planView } from "./plan-view.js";
 import { routersView, routerView } from "./router-views.js";
 import { refresh, rowsOf, state } from "./state.js";
 import { whole } from "./text.js";
+import { weekView } from "./week-views.js";
 
 const [BUSY_POLL_MS, IDLE_POLL_MS] = [500, 2000]; // a long rollout's steps are fetched less often: 1 ms for each
 const MORE_ROWS = 200;
@@ -22,9 +23,10 @@ const PAGES = new Map([
   ["router", { view: routerView, tab: "routers", names: 1 }],
   ["links", { view: linksView, tab: "links", names: 0 }],
   ["link", { view: linkView, tab: "links", names: 2 }],
+  ["week", { view: weekView, tab: "week", names: 0 }],
   ["history", { view: historyView, tab: "history", names: 0 }],
 ]);
-const TABS = { plan: "Plan", routers: "Routers", links: "Links", history: "History" };
+const TABS = { plan: "Plan", routers: "Routers", links: "Links", week: "Week", history: "History" };
 
 // What a button's data-action does, given its data-value.
 const ADJUSTMENTS = {

@@ -1,10 +1,14 @@
 // Building and updating the page. Strings only ever become text nodes, so no name can become markup.
 
+const SVG = "http://www.w3.org/2000/svg"; // a name, which is never fetched
+
 export const byId = (id) => document.getElementById(id);
 export const narrow = matchMedia("(max-width: 56rem)");
 
-export function h(tag, attributes = {}, ...children) {
-  const element = document.createElement(tag);
+export const h = (tag, ...content) => filled(document.createElement(tag), ...content);
+export const svg = (tag, ...content) => filled(document.createElementNS(SVG, tag), ...content);
+
+function filled(element, attributes = {}, ...children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value === false || value == null) continue;
     if (name === "style") Object.assign(element.style, value); // the CSP forbids the attribute itself

@@ -5,7 +5,7 @@ import { button, channelText, swatch } from "./parts.js";
 import { state } from "./state.js";
 
 const LINES = {
-  throughput: { route: "predicted route, thicker for more routers", kept: "other kept link" },
+  throughput: { route: "predicted route, thicker if fuller", kept: "other kept link" },
   capacity: { solid: "link" },
   operative: { solid: "operative", dashed: "not operative" },
 };
@@ -19,7 +19,7 @@ export function showLegend(lines) {
   show(
     byId("key"),
     entries("line", { ...LINES[state.mesh.objective], ...cables, down: "down" }),
-    entries("mark", MARKS),
+    entries("mark", { ...MARKS, ...(state.mesh.objective === "throughput" && { bottleneck: "bottleneck" }) }),
   );
 }
 

@@ -2,23 +2,34 @@
 
 import { h } from "./dom.js";
 import {
-  anchor, channel, heading, limited, matchesSearch, note, routerLink, searchBox, section, small, table, tag,
+  anchor, button, channel, channelText, heading, limited, matchesSearch, note, routerLink, searchBox, section,
+  small, table, tag,
 } from "./parts.js";
 import { isDown, isLink, state } from "./state.js";
-import { counted, decibels, duration, mbps, percent } from "./text.js";
+import { bitRate, counted, decibels, duration, mbps, milliseconds, percent } from "./text.js";
+import { linkWeekView } from "./week-views.js";
 
 const SINR = { title: ">SINR", text: (link) => decibels(link.sinr_db) };
 const CAPACITY = { title: ">Capacity", text: (link) => `${mbps(link.capacity_mbps)} Mbit/s` };
 const CARRIES = { title: ">Carries", text: ({ routers_carried: count }) => (count ? counted(count, "router") : "–") };
+const FULL = { title: ">Full", text: (link) => (link.routers_carried && !isDown(link) ? gauge(link.fullness) : "–") };
+
+function gauge(share) {
+  const bar = h("i", { class: share >= 0.9 && "full", style: { width: `${Math.round(100 * share)}%` } });
+  return [h("span", { class: "gauge", "aria-hidden": "true" }, bar), h("span", {}, percent(share))];
+}
 
 // How each objective sees a link. Lists show the first column, and put the lowest rank first.
 const OUTLOOKS = {
   throughput: {
-    columns: [CARRIES],
-    rank: (link) => -link.routers_carried,
-    condition: (link) => (link.routers_carried ? tag("on a route", "good") : tag("kept")),
-    ofList: () => "Links that are down come first, then the busiest. Every plan keeps them all, used or not.",
-    ofLink: () => "What it carries is a prediction: the routing protocol chooses the routes.",
+    columns: [FULL, CARRIES],
+    rank: (link) => -link.fullness - link.routers_carried / 1e6,
+    condition: () => tag("up", "good"),
+    ofList: () =>
+      "Links that are down come first, then the fullest when every router takes all that it can. " +
+      "A dash marks a link that no route is predicted to use. Plans keep it all the same.",
+    ofLink: () =>
+      "Both are predictions. Full is the airtime that its busier radio needs when every router takes all it can.",
   },
   capacity: {
     columns: [CAPACITY],
@@ -86,13 +97,43 @@ export function linkView(...names) {
       ),
       small(ofLink(decibels(state.mesh.sinr_threshold_db))),
     ),
-    detail && [adviceView(detail), signalView(detail), interferenceView(detail)],
+    detail && [adviceView(detail), measuredView(detail), signalView(detail), interferenceView(detail), linkWeekView()],
   ];
 }
 
-function adviceView({ advice, operative }) {
+function adviceView({ a, b, advice, operative, better_channel: better }) {
   const nothing = operative ? "Nothing is needed, and no change would gain it much." : "Nothing stands out.";
-  return section("What would help", (advice.length ? advice : [nothing]).map((text) => note(text)));
+  const disabled = !!state.lost || state.status.activity === "rolling-out";
+  const move = ({ channel: number, width_mhz: width }) =>
+    button(`Propose a move to ${channelText(number, width)}`, "move", { value: `${a}/${b}/${number}`, disabled });
+  return section(
+    "What would help",
+    (advice.length ? advice : [nothing]).map((text) => note(text)),
+    better && h("div", { class: "buttons" }, move(better)),
+  );
+}
+
+function measuredView({ a, b, channels }) {
+  if (!channels.length) return section("Measured", small("Its agents report no figures for it just now."));
+  const row = (title, cell) => [title, ...channels.map(cell)];
+  const rate = (way) => (each) =>
+    [bitRate(each[`${way}_mbps`]), small(`model: ${bitRate(each[`expected_${way}_mbps`])}`)];
+  return section(
+    "Measured",
+    table(
+      ["Channel", ...channels.map((each) => `>${channelText(each.channel, each.width_mhz)}`)],
+      [
+        row(`${a} → ${b}, Mbit/s`, rate("forward")),
+        row(`${b} → ${a}, Mbit/s`, rate("reverse")),
+        row("Retries", (each) => percent(each.retry_share)),
+        row("Loss", (each) => percent(each.loss_share)),
+        row("Round trip", (each) => milliseconds(each.rtt_ms)),
+        row("Channel busy", (each) => percent(each.busy_share)),
+        row("Traffic, Mbit/s", (each) => mbps(each.traffic_mbps)),
+      ],
+    ),
+    small("A bit rate is known only while the link carries traffic. Plans then use it in place of the model's."),
+  );
 }
 
 function signalView({ a, b, signals, ends }) {

@@ -39,9 +39,8 @@ export function showMap() {
   const choice = (name) => button(SHOWINGS[name], "show", { value: name, "aria-pressed": `${name === showing}` });
   show(byId("showing"), proposal && choices.map(choice));
   show(byId("as-of"), `As of ${timeOfDay(mesh.measured_at)}`);
-  const routes = [...mesh.routes, ...(proposal?.routes ?? [])];
-  const mostCarried = Math.max(...routes.map((each) => each.routers_carried));
-  const lines = { running: linesOf(mesh, mostCarried), proposed: proposal ? linesOf(proposal, mostCarried) : [] };
+  const lines = { running: linesOf(mesh), proposed: proposal ? linesOf(proposal) : [] };
+  const bottleneckOf = (plan) => mesh.objective === "throughput" && plan?.bottleneck?.node;
   showLegend(lines[showing] ?? [...lines.running, ...lines.proposed]);
 
   const [surveyed, schematic] = [mesh.nodes.some((node) => node.surveyed), mesh.layout === "links"];
@@ -62,8 +61,9 @@ export function showMap() {
     selected: route.names,
     interferers: link && isLink(link, route.names) ? link.interferers : [],
     channel: state.channel,
+    bottleneck: bottleneckOf(mesh),
   };
-  scenes.proposed = { ...scenes.running, lines: lines.proposed, interferers: [] };
+  scenes.proposed = { ...scenes.running, lines: lines.proposed, interferers: [], bottleneck: bottleneckOf(proposal) };
   redraw();
 }
 

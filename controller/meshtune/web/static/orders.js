@@ -4,6 +4,7 @@ import { post, Refusal } from "./api.js";
 import { disturbance, scope } from "./decision.js";
 import { byId, h } from "./dom.js";
 import { promise } from "./measures.js";
+import { showBanners } from "./overview.js";
 import { state } from "./state.js";
 import { capitalised } from "./text.js";
 
@@ -53,6 +54,14 @@ export const orders = {
     ];
     if (!(await confirmed(`Lock ${name} ${radio}?`, text, "Lock"))) return;
     state.answer = await send(`${radioPath(value)}/lock${input.value && `?channel=${encodeURIComponent(input.value)}`}`);
+  },
+
+  // The value is "A/B/CHANNEL". Nothing moves until the proposal that results is approved.
+  async move(value) {
+    const [a, b, channel] = value.split("/");
+    state.answer = "Planning the move.";
+    showBanners();
+    if ((await send(`links/${a}/${b}/move?channel=${channel}`)) !== null) location.hash = "#plan";
   },
 
   unlock: (value) => send(`${radioPath(value)}/unlock`),

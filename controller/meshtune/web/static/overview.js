@@ -2,7 +2,7 @@
 
 import { decision } from "./decision.js";
 import { byId, h, narrow, show } from "./dom.js";
-import { button, tag } from "./parts.js";
+import { button, routerLink, tag } from "./parts.js";
 import { state } from "./state.js";
 import { mbps, timeOfDay, whole } from "./text.js";
 
@@ -39,7 +39,7 @@ export function showOverview() {
   show(byId("decision"), narrow.matches && proposal && decision(proposal));
 }
 
-function figures({ objective, activity, running, proposal, routers, offline }) {
+function figures({ objective, activity, running, bottleneck, proposal, routers, offline }) {
   const figure = (name, value, unit, tone) =>
     h("div", {}, h("dt", {}, name), h("dd", { class: tone }, value, h("small", {}, ` ${unit}`)));
   const online = whole(routers - offline.length);
@@ -56,7 +56,9 @@ function figures({ objective, activity, running, proposal, routers, offline }) {
     objective === "throughput"
       ? figure(`${name}, estimated`, mbps(measures.router_mbps), "Mbit/s a router")
       : figure(`${name}, estimated`, meanLink(measures), "Mbit/s a link");
+  const limit =
+    objective === "throughput" && bottleneck && figure("Bottleneck", routerLink(bottleneck.node), bottleneck.radio);
   // A proposal's two figures come from the same readings, so that they agree with its gain.
-  if (proposal) return [rate("Today", proposal.running), rate("Proposed", proposal.proposed), presence];
-  return [rate(activity === "rolling-out" ? "Now" : "Today", running), presence];
+  if (proposal) return [rate("Today", proposal.running), rate("Proposed", proposal.proposed), limit, presence];
+  return [rate(activity === "rolling-out" ? "Now" : "Today", running), limit, presence];
 }

@@ -1,7 +1,8 @@
 // Drawing one map. A canvas keeps up with thousands of links, which a page of SVG elements does not.
 //
 // A scene has: nodes (a Map), lines (see lines.js), labelOf (a line), colours, usualLinkM, toScale, moving (a Set
-// of names), selected (one name or a link's two), interferers, and channel (the one picked out, or null).
+// of names), selected (one name or a link's two), interferers, bottleneck (a name), and channel (the one picked
+// out, or null).
 
 import { isLink } from "./state.js";
 
@@ -68,7 +69,7 @@ class Painter {
   link(link) {
     const { a, b, kind } = link;
     const usual = Math.max(this.radius * 0.62, 1.3);
-    const width = "load" in link ? usual * (0.8 + 1.9 * link.load) : usual;
+    const width = "load" in link ? usual * (0.6 + 1.4 * link.load) : usual;
     const colour = this.scene.colours.get(link.channel) ?? MUTED;
     this.pen.globalAlpha = this.opacity(link);
     if (kind === "down") this.line(a, b, INK, 1.5, [1.5, 3]);
@@ -113,6 +114,12 @@ class Painter {
       if (scene.moving.has(node.id)) pen.fill();
       if (chosen) pen.stroke();
     }
+    if (node.id === scene.bottleneck) {
+      pen.beginPath();
+      pen.arc(x, y, radius * 1.5 + 6, 0, 2 * Math.PI);
+      Object.assign(pen, { strokeStyle: BAD, lineWidth: 2 });
+      pen.stroke();
+    }
     if (!node.online) {
       const diagonal = (slope) => [-1, 1].map((side) => [x + side * radius, y + side * slope * radius]);
       this.stroke([diagonal(1), diagonal(-1)], "#fff", 6);
@@ -154,7 +161,8 @@ class Painter {
     const [x, y] = this.at.get(name);
     const text = name.length > 24 ? `${name.slice(0, 11)}…${name.slice(-12)}` : name;
     pen.font = `${insist ? 600 : 400} 12px ${this.font}`;
-    const [width, gap] = [pen.measureText(text).width, this.radius + (insist ? 9 : 7)];
+    const ring = name === this.scene.bottleneck ? 5 : 0;
+    const [width, gap] = [pen.measureText(text).width, this.radius + (insist ? 9 : 7) + ring];
     const sides = [
       { way: [1, 0], corner: [x + gap, y - 6] },
       { way: [-1, 0], corner: [x - gap - width, y - 6] },

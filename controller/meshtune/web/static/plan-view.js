@@ -3,10 +3,12 @@
 import { decision, scope } from "./decision.js";
 import { h, narrow } from "./dom.js";
 import { comparison } from "./measures.js";
-import { ago, button, heading, limited, movement, note, routerLink, section, small, table, tag } from "./parts.js";
-import { rolloutView } from "./rollout-view.js";
+import {
+  ago, button, channel, heading, limited, movement, note, routerLink, section, small, table, tag,
+} from "./parts.js";
+import { rolloutsView } from "./rollout-view.js";
 import { state } from "./state.js";
-import { duration } from "./text.js";
+import { counted, duration, percent } from "./text.js";
 
 const WHY_NO_PLAN = {
   waiting: "Routers appear here once their agents reach the broker. On a router, meshtune-agent check says why not.",
@@ -16,6 +18,7 @@ const WHY_NO_PLAN = {
   "no-plan": "The radios stay as they are. Offer more channels, unpin or unlock a radio, or list a link under ignore.",
 };
 
+const RECENT_S = 24 * 3600;
 const CAPACITY_IS = "Capacity is a model's estimate, with every link busy.";
 const THROUGHPUT_IS = "Rates are a model's estimates, to and from the gateway over the predicted routes.";
 
@@ -29,13 +32,21 @@ export function planView() {
   if (proposal) return proposalView(proposal);
   const nothingProposed = [
     h("section", {}, heading("No plan is proposed"), small(WHY_NO_PLAN[status.activity]), replanButton()),
-    adviceView(status.advice),
+    adviceView(status),
   ];
-  return [status.activity !== "rolling-out" && nothingProposed, rollout && rolloutView(rollout)];
+  const past = rollout && rolloutsView(rollout);
+  if (status.activity === "rolling-out") return past;
+  // For a while, what the last change did matters more than what might come next.
+  return rollout && status.now - rollout.ended_at < RECENT_S ? [past, nothingProposed] : [nothingProposed, past];
 }
 
-function adviceView([bottleneck, ...remedies]) {
-  if (!bottleneck) return null;
+function limitOf({ node, radio, channel: number, width_mhz: width, routers_carried: carried, waiting_share: lost }) {
+  const waits = lost >= 0.05 ? `, and loses ${percent(lost)} of its time to other senders` : "";
+  return [routerLink(node), ` ${radio} on `, channel(number, width), `. It carries ${counted(carried, "router")}${waits}.`];
+}
+
+function adviceView({ advice: [bottleneck, ...remedies], bottleneck: limit, objective }) {
+  if (!bottleneck) return objective === "throughput" && limit && section("What limits the mesh", note(limitOf(limit)));
   return [
     section("What limits the mesh", note(bottleneck)),
     section("What would help", remedies.map((text) => note(text))),
@@ -51,6 +62,8 @@ function proposalView(proposal) {
       heading(`Plan ${proposal.id}`, tag("proposed", "busy")),
       comparison(proposal),
       small(`Made and scored ${ago(proposal.made_at)}. It moves ${scope(proposal)}.`),
+      proposal.objective === "throughput" && proposal.bottleneck &&
+        small("The bottleneck would be ", limitOf(proposal.bottleneck)),
       proposal.need && note(`It is needed because ${proposal.need}.`, "warn"),
     ),
     h(

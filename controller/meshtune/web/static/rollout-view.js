@@ -1,11 +1,12 @@
 // A rollout, wave by wave and step by step.
 
 import { h } from "./dom.js";
+import { beforeAndAfter } from "./measures.js";
 import { ago, button, heading, limited, movement, note, routerLink, small, tag } from "./parts.js";
 import { state } from "./state.js";
 import { capitalised, counted, listed, whole } from "./text.js";
 
-const TITLES = {
+export const TITLES = {
   plan: "Rollout of plan",
   "catch-up": "Catch-up",
   revert: "Revert",
@@ -15,19 +16,26 @@ const TITLES = {
 const TONES = { waiting: "", cancelled: "", confirmed: "good", failed: "bad", worse: "bad", aborting: "warn" };
 const WORDS = { aborting: "going back", worse: "measured worse" };
 
-const stageTag = (stage) => tag(WORDS[stage] ?? stage, TONES[stage] ?? "busy");
+export const stageTag = (stage) => tag(WORDS[stage] ?? stage, TONES[stage] ?? "busy");
 
 export const isUnderWay = (step) => !["waiting", "confirmed", "failed"].includes(step.stage);
 
-export function rolloutView(rollout) {
+// What came after a plan, such as its revert or a catch-up, must not hide what the plan did.
+export function rolloutsView(latest) {
+  const plan = latest.kind !== "plan" && state.pastRollouts.find((each) => each.measured);
+  return [rolloutView(latest, "rollout"), plan && rolloutView(plan, "last-plan")];
+}
+
+function rolloutView(rollout, id) {
   const { steps_confirmed: done, step_count: steps } = rollout;
   const ended = rollout.ended_at === null ? "" : ` Ended ${ago(rollout.ended_at)}.`;
   return h(
     "section",
-    { id: "rollout" },
+    { id },
     heading(`${TITLES[rollout.kind]} ${rollout.id}`, stageTag(rollout.state)),
     small(`${capitalised(rollout.reason)}, ${ago(rollout.started_at)}.${ended}`),
     rollout.outcome && note(`${capitalised(rollout.outcome)}.`, "warn"),
+    rollout.measured && beforeAndAfter(rollout.measured),
     steps > 0 && [
       h("progress", { value: done, max: steps, "aria-label": "Steps confirmed" }),
       small(`${whole(done)} of ${counted(steps, "step")} confirmed. The steps of a wave run side by side.`),

@@ -5,6 +5,7 @@ import { isSprawling, usualLinkM } from "./camera.js";
 
 const ROWS_AT_FIRST = 50;
 const MOST_EVENTS = 10_000;
+const SERIES_EVERY_S = 10;
 
 export const state = {
   // From the controller
@@ -13,7 +14,9 @@ export const state = {
   proposal: null,
   rollout: null,
   events: [],
+  pastRollouts: [],
   link: null,
+  series: null, // for the charts of the present page
   nodes: new Map(),
   colours: new Map(),
   usualLinkM: null,
@@ -50,13 +53,18 @@ export async function refresh() {
   const layout = state.layout ?? "positions";
   const eventCount = Math.min(rowsOf("history") + 1, MOST_EVENTS);
   const linkPath = page === "link" ? `links/${names.map(encodeURIComponent).join("/")}` : null;
-  const [mesh, proposal, rollout, history, link] = await Promise.all([
+  const seriesPath = page === "week" ? "series" : linkPath && `${linkPath}/series`;
+  const route = JSON.stringify(state.route);
+  const seriesVersion = [route, status.last_event, Math.floor(status.now / SERIES_EVERY_S)];
+  const [mesh, proposal, rollout, history, link, past, series] = await Promise.all([
     keep("mesh", [measuredAt, status.last_event, layout], () => get(`mesh?layout=${layout}`)),
     proposed && keep("proposal", [proposed.id, proposed.made_at], () => getIfAny("proposal")),
     // The steps can lag behind the status, so they are asked for until the two agree.
     latest && keep("rollout", isFinal(state.rollout, latest) ? latest : status.now, () => getIfAny("rollout")),
     keep("history", [status.last_event, eventCount], () => get(`history?limit=${eventCount}`)),
     linkPath && keep("link", [measuredAt, linkPath], () => getIfAny(linkPath)),
+    keep("past", [latest?.id, latest?.state], () => get("rollouts?limit=5")),
+    seriesPath && keep("series", seriesVersion, async () => ({ route, ...(await get(seriesPath)) })),
   ]);
   if (state.layout === null && isSprawling(mesh)) {
     state.layout = "links";
@@ -67,7 +75,8 @@ export async function refresh() {
     state.nodes = new Map(mesh.nodes.map((node) => [node.id, node]));
     state.colours = new Map(mesh.channels.map(({ channel, colour }) => [channel, colour]));
   }
-  Object.assign(state, { status, mesh, proposal, rollout, link, events: history.events, lost: null });
+  Object.assign(state, { status, mesh, proposal, rollout, link, series, lost: null });
+  Object.assign(state, { events: history.events, pastRollouts: past.rollouts });
 }
 
 function isFinal(held, latest) {

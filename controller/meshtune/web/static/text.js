@@ -4,7 +4,13 @@ export const whole = (count) => count.toLocaleString("en");
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const mbps = (value) => (value === null ? "–" : value.toFixed(value < 1 ? 2 : 1));
-export const percent = (share) => (share > 0 && share < 0.01 ? "<1%" : `${Math.round(share * 100)}%`);
+export const bitRate = (value) => (value === null ? "–" : value.toFixed(value < 10 ? 1 : 0));
+export const milliseconds = (value) => (value === null ? "–" : `${value.toFixed(value < 10 ? 1 : 0)} ms`);
+
+export function percent(share) {
+  if (share === null) return "–";
+  return share > 0 && share < 0.01 ? "<1%" : `${Math.round(share * 100)}%`;
+}
 
 export function decibels(value, unit = "dB") {
   return value === null ? "none" : `${value.toFixed(1).replace(/^-(?!0\.0)/, "−").replace("-", "")} ${unit}`;
@@ -19,7 +25,11 @@ export function duration(seconds) {
 
 const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
 const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "full" });
+const MOMENT = new Intl.DateTimeFormat(undefined, {
+  weekday: "short", hour: "2-digit", minute: "2-digit", hourCycle: "h23",
+});
 
+export const moment = (unixTime) => MOMENT.format(unixTime * 1000);
 export const timeOfDay = (unixTime) => TIME.format(unixTime * 1000);
 export const day = (unixTime) => DAY.format(unixTime * 1000);
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from meshtune.daemon.ingest.messages import decode_report
+from meshtune.model.hardware import identical_radios
 from meshtune.rollout.steps import interrupted_routers
 from meshtune.simulation.virtual.medium import Impairment
 from meshtune.web.routers import describe_routers
@@ -15,9 +16,11 @@ from meshtune_agent.change.actions import Store
 from meshtune_agent.common.codec import encode
 from meshtune_agent.common.protocol import Phase, Scan, Setting
 from tests.meshes import mesh_from
+from tests.unit.daemon import worlds
 from tests.unit.daemon.worlds import (
     alter_reports,
     approved,
+    chain,
     default_world,
     history,
     outcomes,
@@ -340,3 +343,15 @@ def test_a_lost_router_that_the_database_does_not_know_is_no_unmanaged_peer():
     world.kill_controller(lose_database=True)
     world.start_controller()
     assert wait(world, 1800).reaches_controller("b")
+
+
+def test_routers_behind_a_gateway_that_was_away_are_named_when_a_step_cuts_them_off():
+    world = worlds.world_of(chain("abcd", radios={name: identical_radios(1) for name in "abcd"}))
+    world.air.places["c"] = replace(world.air.places["c"], gateway=True)
+    world.routers["c"].config = replace(world.routers["c"].config, gateway=True)
+    wait(world, 100).routers["c"].power_off()
+    world.impair("b", "c", Impairment(fade_db=40))
+    wait(world, 100).routers["c"].power_on()
+    wait(world, 100)
+    assert world.controller.mesh.trusted_gateways(world.now_s) == {"a"}
+    assert [node for node, router in sorted(snapshot(world).topology.items()) if router.gateway] == ["a", "c"]
