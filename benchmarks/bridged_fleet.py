@@ -46,6 +46,7 @@ class BridgedFleet(World):
         while time.monotonic() < until_s:
             for ready, _ in self._selector.select(_TURN_S):
                 ready.data.loop_read()
+                ready.data.loop_write()  # paho only queues what a callback publishes
             self.run_until(time.monotonic() - self._began_s)
 
     def start_controller(self):

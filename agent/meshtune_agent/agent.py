@@ -6,10 +6,11 @@ import math
 import random
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from meshtune_agent.change.actions import Action, Announce, Listen, Persist, Prove, Store, Tune
+from meshtune_agent.change.actions import Action, Announce, Listen, Notify, Persist, Prove, Store, Tune
 from meshtune_agent.change.machine import NodeMachine
 from meshtune_agent.change.state_file import StoredState, load_state
 from meshtune_agent.common.agent_config import AgentConfig
@@ -18,6 +19,7 @@ from meshtune_agent.common.codec import RecordError, encode
 from meshtune_agent.common.files import write_atomically
 from meshtune_agent.common.protocol import Heard, Phase, node_topic
 from meshtune_agent.common.service import run_together
+from meshtune_agent.links.echoes import Departure
 from meshtune_agent.links.monitor import BURST
 from meshtune_agent.links.proof import Proof
 from meshtune_agent.links.scan_guard import (
@@ -39,7 +41,7 @@ log = logging.getLogger(__name__)
 
 STALE_PEER_CHECK_S = 3.0
 
-RadioWork = Tune | Prove | Listen | Persist
+RadioWork = Tune | Prove | Listen | Persist | Notify
 Result = TypeVar("Result")
 
 
@@ -78,6 +80,8 @@ class Agent:
         self._report_at_s = 0.0
         self._scanned: list[Heard] = []
         self._logged_phase = Phase.IDLE
+        self._has_radar_news = False
+        self._radios.watch_radar(self._on_radar_news, self._on_notice)
 
     async def run(self) -> None:
         try:
@@ -105,6 +109,15 @@ class Agent:
             if self.machine.move_access_points != permitted:  # only a report tells which radios are pinned
                 self._report_at_s = 0.0
                 self._wake.set()
+
+    def _on_radar_news(self) -> None:
+        self._has_radar_news = True
+        self._wake.set()
+
+    def _on_notice(self, sender: str, notice: Departure) -> None:
+        self.machine.radar.take_notice(sender, notice, time.monotonic())
+        if notice.to_fallback and self.machine.radar.is_watching:
+            self._on_radar_news()
 
     def _act(self, actions: list[Action]) -> None:
         for action in actions:
@@ -151,6 +164,8 @@ class Agent:
             echo_at_s = echoed_at_s + self.machine.echo_interval_s(now_s)
             if self._work:
                 self._act(await self._do(self._work.pop(0)))
+            elif self._has_radar_news:
+                await self._review_radar()
             elif now_s >= self._report_at_s:
                 self._report_at_s = now_s + self._config.report_interval_s
                 await self._report()
@@ -176,9 +191,7 @@ class Agent:
                 return self.machine.on_tuned(work.ticket, errors, time.monotonic())
             case Prove():
                 proof, until_s = Proof(work.neighbours, work.usual), time.monotonic() + work.within_s
-                await self._radios.prove(
-                    proof, lambda: self.machine.phase is Phase.PROVING and time.monotonic() < until_s
-                )
+                await self._radios.prove(proof, partial(self._keeps_proving, until_s))
                 return self.machine.on_proved(work.ticket, proof.failure(), time.monotonic())
             case Listen():
                 self._scanned = await self._follow(self.machine.scan_guard.scan(work.orders))
@@ -187,7 +200,23 @@ class Agent:
                 return self.machine.on_scanned(work.ticket, self._scanned, time.monotonic())
             case Persist():
                 await self._radios.persist()
-                return []
+            case Notify():
+                await self._radios.notify(work.notice, work.radios)
+        return []
+
+    async def _keeps_proving(self, until_s: float) -> bool:
+        if self._has_radar_news:
+            await self._review_radar()
+        return self.machine.phase is Phase.PROVING and time.monotonic() < until_s
+
+    async def _review_radar(self) -> None:
+        self._has_radar_news, known = False, self.machine.radar.events
+        await self._observe()
+        self._act(self.machine.review_radar(time.monotonic()))
+        for event in (each for each in self.machine.radar.events if each not in known):
+            what = "heard radar on" if event.heard else "following its neighbours away from"
+            log.warning("%s channel %s", what, ", ".join(map(str, event.channels)))
+            self._report_at_s = 0.0
 
     async def _follow(self, procedure: Procedure[Result]) -> Result:
         outcome = None
@@ -211,7 +240,7 @@ class Agent:
                 await self._radios.clear_stale_peers()
                 await asyncio.sleep(PAUSE_S)
             case RejoinMesh():
-                log.warning("%s: its peers are silent since a scan; rejoining the mesh", step.radio)
+                log.warning("%s: its peers are silent; rejoining the mesh", step.radio)
                 await self._radios.rejoin(step.radio)
             case BarScans():
                 if actions := self.machine.on_scan_harm(step.radio):
@@ -227,6 +256,8 @@ class Agent:
             machine.links.take(results, time.monotonic())
         self._radios.tell(machine.news(time.monotonic()))
         await self._follow(machine.scan_upkeep(time.monotonic()))
+        if machine.radar.is_watching:
+            self._has_radar_news = True
 
     async def _observe(self) -> list[Heard]:
         radios, stations = await self._radios.describe(), await self._radios.stations()

@@ -103,6 +103,12 @@ def radio_findings(config: RadioConfig, info: RadioInfo, stations: list[Heard]) 
     if info.country:
         indoor = " ".join(str(each.channel) for each in info.channels if each.indoor_only)
         yield Finding("", f"country {info.country}, channels for indoor use only: {indoor or 'none'}")
+    if info.radar_refusal:
+        yield Finding("note", f"{info.name}: is offered no radar channel: {info.radar_refusal}")
+    elif checks_s := [each.check_s for each in info.channels if each.check_s]:
+        yield Finding("", f"reacts to radar, and checks a radar channel for {min(checks_s):.0f} s or more")
+    if info.barred:
+        yield Finding("", f"radar was heard lately on {' '.join(map(str, info.barred))}")
     if info.access_points:
         restart = "" if info.pinned else ", which restart when it is retuned"
         yield Finding("", f"access points on this radio{restart}: {' '.join(info.access_points)}")

@@ -72,6 +72,8 @@ def make_report(
         home=machine.stored.home,
         outdoor=config.outdoor,
         warnings=(*warnings, *machine.warnings)[:MAX_WARNINGS],
+        fallbacks=machine.stored.fallbacks,
+        radar=machine.radar.events,
     )
 
 

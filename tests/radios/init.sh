@@ -11,6 +11,7 @@ done
 mount -t 9p -o trans=virtio,version=9p2000.L,msize=512000,cache=loose,ro host /host
 mount -t proc proc /host/proc
 mount -t sysfs sys /host/sys
+mount -t debugfs debug /host/sys/kernel/debug
 mount -t devtmpfs dev /host/dev
 mount -t tmpfs run /host/run
 chroot /host /bin/sh /sys/firmware/qemu_fw_cfg/by_name/opt/start/raw

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from meshtune_agent.change.state_file import StoredState
 from meshtune_agent.common.protocol import Neighbour, Setting
+from meshtune_agent.links.echoes import Departure
 from meshtune_agent.links.scan_guard import ScanOrder
 
 
@@ -29,7 +30,7 @@ class Persist:
 
 @dataclass(frozen=True, slots=True)
 class Tune:
-    """Retune, read back, then call `on_tuned`."""
+    """Retune, read back, then call `on_tuned`. A radar check need only have begun."""
 
     ticket: int
     settings: dict[str, Setting]
@@ -53,4 +54,12 @@ class Listen:
     orders: tuple[ScanOrder, ...] = ()
 
 
-Action = Announce | Store | Persist | Tune | Prove | Listen
+@dataclass(frozen=True, slots=True)
+class Notify:
+    """Send the notice to the peers of these radios."""
+
+    notice: Departure
+    radios: tuple[str, ...]
+
+
+Action = Announce | Store | Persist | Tune | Prove | Listen | Notify

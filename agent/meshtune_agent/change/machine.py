@@ -16,6 +16,9 @@ Rejoining, led by the router after `lost_after_s` without the broker:
 
 A visit that brings the broker back leaves the radio there, and any other ends through REVERTING. `rejoin.py`
 has the rules. A scan that the controller asks for also passes through SCANNING, and never leads to a visit.
+
+A radar check is the end of a retune, in whichever phase. A radio that has to leave a radar channel ends any
+change or visit, and goes to its fallback through REVERTING. `radar_guard.py` has the rules.
 """
 
 import math
@@ -24,13 +27,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from meshtune_agent.change.actions import Action, Announce, Listen, Persist, Prove, Tune
+from meshtune_agent.change.radar_guard import RadarGuard
 from meshtune_agent.change.rejoin import Rejoin
 from meshtune_agent.change.scan_policy import ScanPolicy
 from meshtune_agent.change.settings import RadioSettings
 from meshtune_agent.change.state_file import StoredState
 from meshtune_agent.common.agent_config import AgentConfig
 from meshtune_agent.common.protocol import (
+    LEFT_FOR_RADAR,
     MAX_NEWS_DEPTH,
+    MAX_PROBATION_S,
     Abort,
     Brief,
     Command,
@@ -51,18 +57,19 @@ from meshtune_agent.links.scan_guard import Procedure, ScanGuard, ScanOrder
 
 PREPARED_FOR_S = 120.0
 LATE_BY_S = 1.0  # the controller has called off a step whose Switch arrives later than this
-MAX_PROBATION_S = 3600.0
 REVERT_TRIES = 3
 REVERT_RETRY_S = 10.0
 RESTORE_AFTER_S = 180.0
 LONGEST_ECHO_INTERVAL_S = 30.0
 _QUICK_ECHO_INTERVAL_S = 5.0  # while a decision waits for news
+_CHECK_SLACK_S = 15.0
 _PROOF_SHARE = 1 / 3  # of the probation
 # A busy router's timer fires late. The rest of its group has switched by then, and waits for it to follow.
 _STALL_SHARE = 1 / 6  # of the probation
 
 _NOT_MOVED = (Phase.PREPARED, Phase.ARMED)
 _ON_TRIAL = (Phase.SWITCHING, Phase.PROVING, Phase.PROBATION)
+_AWAY = (*_ON_TRIAL, Phase.VISITING, Phase.REVERTING)
 
 
 class NodeMachine:
@@ -70,7 +77,8 @@ class NodeMachine:
 
     Call `on_deadline` once the clock reaches `deadline_s`, and `observe` whenever the radios are read. Send
     the `echoes_due` at every `echo_interval_s`, give the results to `links`, and then tell peers the `news`.
-    After that, carry out `scan_upkeep`.
+    After that, carry out `scan_upkeep`. While `radar.is_watching`, end each round with `observe` and
+    `review_radar`, and do the same as soon as a radio or a peer has news of radar.
     """
 
     def __init__(self, config: AgentConfig, stored: StoredState, rng: random.Random) -> None:
@@ -81,6 +89,8 @@ class NodeMachine:
         self.scan_guard = ScanGuard(self.links)
         self._scan_policy = ScanPolicy(config, stored.harmed_by_scans, self.links)
         self._settings = RadioSettings(config, stored)
+        self._scan_policy.radar_blocks = {each.block for each in stored.fallbacks}
+        self.radar = RadarGuard(self._settings, self._scan_policy, self.links)
         self._config = config
         self._rng = rng
         self._stations: Sequence[Heard] = ()
@@ -94,6 +104,8 @@ class NodeMachine:
         self._revert_to: dict[str, Setting] = {}
         self._switch: Switch | None = None
         self._ticket = 0
+        self._is_tuning = False
+        self._checked_by_s: float | None = None  # while a retune waits for a radar check
         self._revert_tries = 0
         self._restore_at_s = math.inf
         self._usual: dict[str, float] = {}  # the delivery to each neighbour, before the switch
@@ -147,6 +159,7 @@ class NodeMachine:
         silent_s = now_s - self.links.gateway_news_at_s
         awaits_news = not (self._online or self._is_news_source) and silent_s < 2 * self._config.lost_after_s
         is_waiting = self.phase is Phase.VISITING or (awaits_news and self.links.informant is None)
+        is_waiting = is_waiting or self._checked_by_s is not None or self.radar.is_in_a_hurry
         return min(usual_s, _QUICK_ECHO_INTERVAL_S) if is_waiting else usual_s
 
     def echoes_due(self, stations: Sequence[Heard], now_s: float) -> dict[Heard, int]:
@@ -161,6 +174,8 @@ class NodeMachine:
     def scan_upkeep(self, now_s: float) -> Procedure[None]:
         """Proofs of earlier scans that had to wait for a peer, and probes for a peer's beacon."""
         if self.phase is Phase.IDLE:
+            yield from self.radar.upkeep(self.scan_guard, self._stations, now_s)
+        if self.phase is Phase.IDLE:
             yield from self.scan_guard.late_proof(self._stations)
         if self.phase is Phase.IDLE and any(radio.scan_barred for radio in self._settings.found.values()):
             probes = self._scan_policy.probes(self.radios.values(), self._stations, now_s)
@@ -170,6 +185,7 @@ class NodeMachine:
 
     def observe(self, radios: Sequence[RadioInfo], stations: Sequence[Heard]) -> None:
         self._settings.observe(radios)
+        self.radar.observe(radios)
         self._stations = stations
 
     def start(self, now_s: float) -> list[Action]:
@@ -183,6 +199,21 @@ class NodeMachine:
             return []
         self._revert_to = self._settings.take_arrivals(now_s)
         return self._revert() if self._revert_to else []
+
+    def review_radar(self, now_s: float) -> list[Action]:
+        if self._is_tuning or not self.radar.is_watching:
+            return []
+        alarm = self.radar.review(self._stations, now_s)
+        ways_back = self._revert_to if self.phase in _AWAY else {}
+        self._revert_to = self.radar.redirected(alarm.leaving | ways_back, alarm.channels)
+        actions = self.radar.store(alarm, on_trial=ways_back)
+        if alarm.leaving:
+            if self.phase in _NOT_MOVED + _ON_TRIAL:
+                self._problem, self._failed_radio = f"{LEFT_FOR_RADAR} channel {min(alarm.channels)}", None
+            return [*actions, *self.radar.notices(alarm), *self._revert()]
+        if self._checked_by_s is not None and (now_s > self._checked_by_s or not self._checking_for_s()):
+            return [*actions, *self._end_retune({}, now_s)]
+        return actions
 
     def on_broker(self, online: bool, now_s: float) -> list[Action]:
         if online == self._online:
@@ -217,13 +248,20 @@ class NodeMachine:
             case Phase.VISITING:
                 return self._weigh_visit(now_s)
             case Phase.REVERTING:
-                return self._tune(Phase.REVERTING, self._revert_to)
+                return self._tune_back()
             case Phase.SCANNING:
                 return self._go_idle(now_s)
 
     def on_tuned(self, ticket: int, errors: Mapping[str, str], now_s: float) -> list[Action]:
         if ticket != self._ticket:
             return []
+        self._is_tuning = False
+        if not errors and (check_s := self._checking_for_s()):
+            self._checked_by_s = now_s + check_s + _CHECK_SLACK_S
+            return self.review_radar(now_s)
+        return [*self._end_retune(errors, now_s), *self.review_radar(now_s)]
+
+    def _end_retune(self, errors: Mapping[str, str], now_s: float) -> list[Action]:
         faults = {name: errors.get(name) or self._readback_error(name) for name in self._wanted}
         radio, fault = next(((name, fault) for name, fault in faults.items() if fault), (None, None))
         if self.phase is Phase.SWITCHING:
@@ -295,6 +333,7 @@ class NodeMachine:
         withdrawn = self.move_access_points and not command.move_access_points
         stored = self._settings.take_brief(command, is_idle=self.phase is Phase.IDLE, is_online=self._online)
         self.links.depth = self._news_depth
+        self._scan_policy.radar_blocks = {each.block for each in self.stored.fallbacks}
         return [*stored, *self._refuse_wanted(now_s)] if withdrawn and self.phase in _NOT_MOVED else stored
 
     def _prepare(self, command: Prepare, now_s: float) -> list[Action]:
@@ -309,7 +348,9 @@ class NodeMachine:
         """Give up the prepared change if a radio cannot take its part of it."""
         for name, setting in self._wanted.items():
             radio = self.radios.get(name)
-            if refusal := radio.refusal(setting) if radio else f"there is no radio {name}":
+            if radio is None:
+                return self._give_up(f"there is no radio {name}", now_s, name)
+            if refusal := radio.refusal(setting) or self.radar.refusal(radio, setting):
                 return self._give_up(refusal, now_s, name)
         return []
 
@@ -341,7 +382,7 @@ class NodeMachine:
     def _prove(self) -> list[Action]:
         assert self._switch is not None
         announced = self._enter(Phase.PROVING, self.deadline_s)
-        within_s = self._switch.probation_s * _PROOF_SHARE
+        within_s = self._switch.probation_s * _PROOF_SHARE + self._switch.check_s * (1 - _PROOF_SHARE)
         return [*announced, Prove(self._ticket, self._switch.prove, within_s, self._usual)]
 
     def _give_up(self, problem: str, now_s: float, radio: str | None = None) -> list[Action]:
@@ -350,6 +391,10 @@ class NodeMachine:
 
     def _revert(self) -> list[Action]:
         self._revert_tries = 0
+        return self._tune_back()
+
+    def _tune_back(self) -> list[Action]:
+        self._revert_to = self.radar.redirected(self._revert_to)
         return self._tune(Phase.REVERTING, self._revert_to)
 
     def _restore(self, now_s: float) -> list[Action]:
@@ -362,6 +407,8 @@ class NodeMachine:
         )
         if not self._rejoin.worth_a_scan(self._stations, now_s):
             return self._go_idle(now_s)
+        if self._rejoin.has_waited(now_s) and self.radar.abandon_if_deaf():
+            return self.review_radar(now_s)
         expendable = self._rejoin.expendable_radios(self._stations, now_s)
         return self._scan(self._scan_policy.when_lost(self.radios.values(), expendable))
 
@@ -396,15 +443,22 @@ class NodeMachine:
 
     def _tune(self, phase: Phase, settings: dict[str, Setting], deadline_s: float = math.inf) -> list[Action]:
         self._wanted = settings
-        self.scan_guard.note_retune(
-            name for name, at in settings.items() if at != self._settings.found[name].setting
-        )
+        moving = [name for name, at in settings.items() if at != self._settings.found[name].setting]
+        self.scan_guard.note_retune(moving)
+        goodbyes = self.radar.note_retune(moving)
+        if (
+            self.phase is Phase.VISITING
+        ):  # hosts that cannot scan then go to the fallback, and can be met there
+            goodbyes = []
         if phase is not Phase.REVERTING:
             self._settings.note_move(settings)
-        return [*self._enter(phase, deadline_s), Tune(self._ticket, settings)]
+        announced = self._enter(phase, deadline_s)
+        self._is_tuning = True
+        return [*announced, *goodbyes, Tune(self._ticket, settings)]
 
     def _enter(self, phase: Phase, deadline_s: float = math.inf) -> list[Action]:
         self.phase, self.deadline_s = phase, deadline_s
+        self._is_tuning, self._checked_by_s = False, None
         self._ticket += 1  # results of work asked for earlier no longer count
         return [Announce()]
 
@@ -421,6 +475,15 @@ class NodeMachine:
         is_told = self.stored.news_source is not None and 0 <= self.stored.news_depth <= MAX_NEWS_DEPTH
         return self.stored.news_depth if is_told else MAX_NEWS_DEPTH
 
+    def _checking_for_s(self) -> float:
+        """The longest radar check that a radio of the present retune is making."""
+        radios = [(self._settings.found[name], wanted) for name, wanted in self._wanted.items()]
+        return max(
+            (r.check_s(wanted) for r, wanted in radios if r.checking and r.setting == wanted), default=0.0
+        )
+
     def _readback_error(self, name: str) -> str | None:
-        found, wanted = self._settings.found[name].setting, self._wanted[name]
-        return None if found == wanted else f"{name} reads back as {found}, not {wanted}"
+        radio, wanted = self._settings.found[name], self._wanted[name]
+        if radio.setting != wanted:
+            return f"{name} reads back as {radio.setting}, not {wanted}"
+        return f"the radar check of {name} did not end" if radio.checking else None

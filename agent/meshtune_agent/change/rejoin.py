@@ -21,6 +21,7 @@ from meshtune_agent.change.state_file import StoredState
 from meshtune_agent.common.agent_config import AgentConfig
 from meshtune_agent.common.channels import band_of
 from meshtune_agent.common.protocol import Heard, RadioInfo, Setting
+from meshtune_agent.common.radar import block_of
 from meshtune_agent.links.monitor import LinkMonitor
 
 # An unlisted router heard more weakly than this is unlikely to carry traffic.
@@ -79,6 +80,10 @@ class Rejoin:
         if self._hears_of_broker(now_s):  # it is only waiting for routing
             return False
         return self._is_cut_off(stations, now_s) or bool(set(self._node_of.values()) - self._peers(stations))
+
+    def has_waited(self, now_s: float) -> bool:
+        """Whether the outage has outlasted any that a step causes, with a radar check and routing."""
+        return now_s >= self._began_s + self._config.lost_after_s
 
     def expendable_radios(self, stations: Sequence[Heard], now_s: float) -> set[str]:
         """The radios that have nothing to lose if none of their peers answers echoes.
@@ -225,6 +230,7 @@ class Rejoin:
         with_peers = {heard.channel for heard in stations if heard.peered}
         own = {radio.setting.channel for radio in radios}
         homes = {at.channel for at in self._stored.home.values()}
+        radar_blocks = {each.block for each in self._stored.fallbacks}
         most = _PATIENT_DOUBLINGS if with_peers or self._stored.neighbours is None else _MOST_DOUBLINGS
 
         def is_due(channel: int) -> bool:
@@ -234,6 +240,7 @@ class Rejoin:
         def rank(look: tuple[RadioInfo, int]) -> tuple[int, ...]:
             radio, channel = look
             is_unusual = band_of(channel) == "2.4" and channel not in _USUAL_AT_2_4_GHZ
+            is_unusual = is_unusual or radio.check_s(Setting(channel)) > 0
             return self._tries[channel], channel not in homes, is_unusual, radio.setting.channel in with_peers
 
         looks = [
@@ -242,6 +249,7 @@ class Rejoin:
             if radio.name in blind and (may_leave_peers or radio.setting.channel not in with_peers)
             for each in radio.channels
             if is_due(each.channel) and not radio.refusal(Setting(each.channel))
+            if not each.check_s or block_of(each.channel) in radar_blocks
         ]
         return sorted(looks, key=rank)
 

@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from meshtune_agent.common.agent_config import AgentConfig
-from meshtune_agent.common.protocol import AWAITS_BEACON, SERVES_ACCESS_POINT, Heard, RadioInfo, Scan
+from meshtune_agent.common.protocol import AWAITS_BEACON, SERVES_ACCESS_POINT, Heard, RadioInfo, Scan, Setting
+from meshtune_agent.common.radar import block_of
 from meshtune_agent.links.monitor import LinkMonitor
 from meshtune_agent.links.scan_guard import ScanOrder
 
@@ -23,6 +24,7 @@ class ScanPolicy:
 
     def __init__(self, config: AgentConfig, harmed: Iterable[str], links: LinkMonitor) -> None:
         self.harmed = set(harmed)
+        self.radar_blocks: Collection[int] = ()  # those that the mesh may use
         self._config = config
         self._links = links
         self._is_permitted_by_controller = False  # by its latest Scan
@@ -51,11 +53,25 @@ class ScanPolicy:
         self._is_permitted_by_controller = command.scan_access_points
         if not self._config.scan:
             return ()
-        return tuple(_order(r, command.for_rescue) for r in radios if self._may_scan(r, command.for_rescue))
+        return tuple(
+            self._order(r, command.for_rescue) for r in radios if self._may_scan(r, command.for_rescue)
+        )
 
     def when_lost(self, radios: Iterable[RadioInfo], expendable: Collection[str]) -> tuple[ScanOrder, ...]:
         """`expendable` radios scan even if none of their peers answers echoes."""
-        return tuple(_order(r, r.name in expendable) for r in radios if self._may_scan(r, is_search=True))
+        searching = (radio for radio in radios if self._may_scan(radio, is_search=True))
+        return tuple(self._order(radio, radio.name in expendable, is_lost=True) for radio in searching)
+
+    def look(self, radios: Iterable[RadioInfo], channel: int) -> ScanOrder | None:
+        """A scan that would surely hear a neighbour on this channel, if any radio may make one."""
+        setting = Setting(channel)
+        able = (
+            ScanOrder(radio.name, (channel,), is_search=True)
+            for radio in radios
+            if self._may_scan(radio, is_search=True)
+            and not (radio.channel_refusal(channel, setting.width_mhz) or radio.check_s(setting))
+        )
+        return next(able, None)
 
     def probes(self, radios: Iterable[RadioInfo], stations: Sequence[Heard], now_s: float) -> list[ScanOrder]:
         """Scans of their own channels, for the radios that must learn their mesh from a peer's beacon."""
@@ -84,12 +100,16 @@ class ScanPolicy:
         is_permitted = self._config.scan_access_points or self._is_permitted_by_controller
         return bool(radio.access_points) and not is_permitted
 
+    def _order(self, radio: RadioInfo, is_search: bool, *, is_lost: bool = False) -> ScanOrder:
+        """A scan sends probe requests, so outdoors it leaves out indoor channels, but for the radio's own.
 
-def _order(radio: RadioInfo, is_search: bool) -> ScanOrder:
-    """A scan sends probe requests, so outdoors it leaves out indoor channels, but for the radio's own."""
-    channels = tuple(
-        each.channel
-        for each in radio.channels
-        if not (radio.outdoor and each.indoor_only) or each.channel == radio.setting.channel
-    )
-    return ScanOrder(radio.name, channels, is_search)
+        A lost router listens on every radar channel, since the mesh may have been allowed them meanwhile.
+        """
+        scanned = [
+            each
+            for each in radio.channels
+            if not (radio.outdoor and each.indoor_only) or each.channel == radio.setting.channel
+            if is_lost or not each.check_s or block_of(each.channel) in self.radar_blocks
+        ]
+        passive = tuple(each.channel for each in scanned if each.check_s and is_lost)
+        return ScanOrder(radio.name, tuple(each.channel for each in scanned), is_search, passive)

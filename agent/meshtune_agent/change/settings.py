@@ -12,7 +12,10 @@ from meshtune_agent.change.actions import Action, Persist, Store
 from meshtune_agent.change.late_radios import LateRadios
 from meshtune_agent.change.state_file import StoredState
 from meshtune_agent.common.agent_config import AgentConfig
-from meshtune_agent.common.protocol import PARKED, Brief, RadioInfo, Setting
+from meshtune_agent.common.protocol import MAX_FALLBACKS, PARKED, Brief, RadioInfo, Setting
+from meshtune_agent.common.radar import block_of
+
+_RADAR_NOT_ALLOWED = "it is on a radar channel, and the controller has not allowed those"
 
 
 class RadioSettings:
@@ -29,12 +32,31 @@ class RadioSettings:
         self._config = config
         self._late = LateRadios(stored.radios)
         self._briefed_to_move = stored.move_access_points
+        self._moved: set[str] = set()  # since the agent started
         self._has_kept_visit = False  # since the last confirmed change
 
     # The radios as last read
 
     def observe(self, radios: Sequence[RadioInfo]) -> None:
-        self.found = {r.name: replace(r, outdoor=True) if self._config.outdoor else r for r in radios}
+        self.found = {radio.name: self._as_known_here(radio) for radio in radios}
+
+    def _as_known_here(self, radio: RadioInfo) -> RadioInfo:
+        if self._config.outdoor:
+            radio = replace(radio, outdoor=True)
+        if self.stored.barred:
+            radio = replace(radio, barred=tuple(sorted({*radio.barred, *self.stored.barred})))
+        if radio.check_s(radio.setting) and not radio.pinned and self._is_operators_radar_channel(radio):
+            radio = replace(radio, pinned=_RADAR_NOT_ALLOWED)
+        return radio
+
+    def _is_operators_radar_channel(self, radio: RadioInfo) -> bool:
+        """Without `allow_radar`, a radio that the operator has put on a radar channel is left alone."""
+        stored, setting = self.stored, radio.setting
+        return (
+            radio.name not in self._moved
+            and all(each.get(radio.name, setting) == setting for each in (stored.radios, stored.home))
+            and all(each.block != block_of(setting.channel or 0) for each in stored.fallbacks)
+        )
 
     @property
     def move_access_points(self) -> bool:
@@ -59,7 +81,7 @@ class RadioSettings:
         stored = self.stored.radios
         return {
             name: stored[name]
-            for name, now in self._movable().items()
+            for name, now in self.movable().items()
             if stored.get(name, now) != now
             and not (stored[name] == PARKED and self.found[name].access_points)
         }
@@ -77,23 +99,24 @@ class RadioSettings:
 
     def take_arrivals(self, now_s: float) -> dict[str, Setting]:
         """The stored settings of the radios that have come up elsewhere since the last call."""
-        due = self._late.arrivals(self.found, self._movable(), now_s)
+        due = self._late.arrivals(self.found, self.movable(), now_s)
         return {name: at for name, at in self.drifted().items() if name in due}
 
     def note_move(self, radios: Iterable[str]) -> None:
         """A radio that a change or a visit has moved is no longer waiting to be restored."""
-        self._late.awaited.difference_update(radios)
+        self._moved.update(radios)
+        self._late.awaited -= self._moved
 
     # The state file
 
     def remember(self) -> list[Action]:
         """Store each radio's setting from before its first move, to restore it after a crash."""
-        return self._remember(self._movable())
+        return self._remember(self.movable())
 
     def keep_visit(self, came_from: dict[str, Setting]) -> list[Action]:
         """With its earlier setting stored, the radio shows as unsaved, and the controller has it saved."""
         self._has_kept_visit = True
-        return self._remember(self._movable() | came_from)
+        return self._remember(self.movable() | came_from)
 
     def confirm(self, change: int) -> list[Action]:
         # A radio that has not come up yet keeps the setting that was confirmed for it earlier.
@@ -101,7 +124,7 @@ class RadioSettings:
         confirmed = replace(
             self.stored,
             confirmed=change,
-            radios=self._movable() | late,
+            radios=self.movable() | late,
             move_access_points=self.move_access_points,
         )
         self._has_kept_visit = False
@@ -114,6 +137,7 @@ class RadioSettings:
             neighbours=brief.neighbours,
             news_source=brief.news_source,
             news_depth=brief.news_depth,
+            fallbacks=brief.fallbacks[:MAX_FALLBACKS],
         )
         if brief.move_access_points and not state.move_access_points:
             # The operator may have retuned a held radio since its setting was stored, and it must stay there.
@@ -152,10 +176,15 @@ class RadioSettings:
         radios = settings | self.stored.radios
         return self.store(replace(self.stored, radios=radios, home=radios | self.stored.home))
 
-    def _movable(self) -> dict[str, Setting]:
-        """The present setting of each radio that the agent answers for, and so restores."""
+    def movable(self) -> dict[str, Setting]:
+        """The present setting of each radio that the agent answers for, and so restores.
+
+        After radar, wpa_supplicant may have left a radio on a setting that pins it.
+        """
         return {
             name: radio.setting
             for name, radio in self.found.items()
-            if not radio.pinned or (radio.held_by_access_point and self.stored.move_access_points)
+            if not radio.pinned
+            or (radio.held_by_access_point and self.stored.move_access_points)
+            or radio.is_barred(self.stored.radios.get(name, PARKED))
         }

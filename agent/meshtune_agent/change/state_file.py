@@ -7,7 +7,7 @@ from pathlib import Path
 from meshtune_agent.common.codec import RecordError, build, parse_json
 from meshtune_agent.common.config_file import ConfigError
 from meshtune_agent.common.files import set_aside
-from meshtune_agent.common.protocol import Neighbour, Setting
+from meshtune_agent.common.protocol import Fallback, Neighbour, Setting
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,8 @@ class StoredState:
     # Where each radio was before its first change. The mesh is known to have worked there.
     home: dict[str, Setting] = field(default_factory=dict)
     harmed_by_scans: tuple[str, ...] = ()  # the radios that never scan again
+    fallbacks: tuple[Fallback, ...] = ()
+    barred: tuple[int, ...] = ()  # the channels with recent radar, which the kernel forgets at a reboot
 
 
 def load_state(path: Path) -> StoredState:

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
-from meshtune_agent.common.channels import bonded_channels, covered_channels
+from meshtune_agent.common.channels import RADAR_CHANNELS, bonded_channels, covered_channels
 from meshtune_agent.common.codec import sparse
 
 MAX_NEIGHBOURS = 256
 MAX_NEWS_DEPTH = 255
+MAX_PROBATION_S = 3600.0
 
 MAC_PATTERN = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 
@@ -23,6 +24,8 @@ MAX_STREAMS = 8
 MAX_ACCESS_POINTS = 32  # on one radio
 MAX_WIRED_PORTS = 64
 MAX_WARNINGS = 64
+MAX_FALLBACKS = 8
+MAX_RADAR_EVENTS = 8  # in one report; the agent keeps the latest
 MAX_NETWORKS = 8  # on one primary channel; the agent keeps the busiest and the loudest
 
 
@@ -44,8 +47,12 @@ HELD_BY_ACCESS_POINT = "shared with access point"
 AWAITS_BEACON = "it has not yet learnt its mesh from a peer's beacon"
 # The `RadioInfo.scan_barred` of a radio that lacks only the operator's permission.
 SERVES_ACCESS_POINT = "it serves an access point, and scan_access_points is not set"
+# The `RadioInfo.scan_barred` of a radio that the kernel holds on its radar channel.
+LISTENS_FOR_RADAR = "it has to listen for radar without a pause"
 # How `Status.problem` begins when a link has failed its proof.
 NO_TRAFFIC, TOO_LOSSY = "no traffic crossed to", "too many frames were lost to"
+# How it begins when a change has ended because a group has gone to its fallback.
+LEFT_FOR_RADAR = "radar, or a neighbour's silence, made it leave"
 
 
 def held_by(access_points: tuple[str, ...]) -> str | None:
@@ -89,6 +96,7 @@ class UsableChannel:
     radar: bool = False
     indoor_only: bool = sparse(False)  # the kernel flags this, and does not enforce it
     max_power_dbm: float | None = sparse(None)  # the country's limit, as the kernel applies it to this radio
+    check_s: float = sparse(0.0)  # how long a radio must listen for radar before it sends here
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +117,9 @@ class RadioInfo:
     tx_power_dbm: float | None = sparse(None)  # on its present channel; below the limit if it was turned down
     outdoor: bool = sparse(False)  # `Report.outdoor` is true, so `refusal` bars indoor channels
     scan_barred: str | None = sparse(None)  # why it makes no routine scans, and so knows its own channel only
+    radar_refusal: str | None = sparse(None)  # why it offers no radar channel, although its band has some
+    checking: bool = sparse(False)  # it is on `setting`, but only listens for radar so far
+    barred: tuple[int, ...] = sparse(())  # the channels on which its router has lately heard radar
 
     @property
     def held_by_access_point(self) -> bool:
@@ -125,12 +136,32 @@ class RadioInfo:
             if self.access_points:
                 return f"{self.name} cannot be parked: it serves access point {self.access_points[0]}"
             return None
-        widest = next((each.max_width_mhz for each in self.channels if each.channel == setting.channel), 0)
-        if setting.width_mhz > widest or not bonded_channels(setting.channel, setting.width_mhz):
+        return self.channel_refusal(setting.channel, setting.width_mhz)
+
+    def channel_refusal(self, channel: int, width_mhz: int) -> str | None:
+        """Why the hardware or the law keeps the radio off a channel, if it does."""
+        setting = Setting(channel, width_mhz)
+        widest = next((each.max_width_mhz for each in self.channels if each.channel == channel), 0)
+        if width_mhz > widest or not bonded_channels(channel, width_mhz):
             return f"{self.name} cannot use {setting}"
         if self.outdoor and self.is_indoor_only(setting):
             return f"{self.name} is outdoors, and {setting} is for indoor use only"
+        if self.is_barred(setting):
+            return f"{self.name} may not use {setting} for now, because radar was heard there"
         return None
+
+    def check_s(self, setting: Setting) -> float:
+        """How long the radio may have to listen for radar before it sends on this setting."""
+        if setting.channel is None or setting.channel not in RADAR_CHANNELS:
+            return 0.0
+        covered = covered_channels(setting.channel, setting.width_mhz)
+        return max((each.check_s for each in self.channels if each.channel in covered), default=0.0)
+
+    def is_barred(self, setting: Setting) -> bool:
+        covered = (
+            covered_channels(setting.channel, setting.width_mhz) if self.barred and setting.channel else ()
+        )
+        return any(channel in self.barred for channel in covered)
 
     def is_indoor_only(self, setting: Setting) -> bool:
         """Whether the setting takes up any channel that is for indoor use only."""
@@ -208,6 +239,24 @@ class Neighbour:
     macs: tuple[str, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class Fallback:
+    """Where the radios in one block of radar channels go when they have to leave it."""
+
+    block: int  # the first channel of the 80 MHz block
+    channel: int
+    max_width_mhz: int = 20
+
+
+@dataclass(frozen=True, slots=True)
+class RadarEvent:
+    """A router has heard radar on these channels, or has left them to stay with its neighbours."""
+
+    channels: tuple[int, ...]
+    heard: bool
+    at_s: float  # on the router's clock
+
+
 # Router to controller.
 
 
@@ -264,6 +313,8 @@ class Report:
     outdoor: bool | None = sparse(None)  # None until somebody has said
     warnings: tuple[str, ...] = sparse(())  # sentences for the operator, repeated for as long as they hold
     location: tuple[float, float] | None = sparse(None)  # latitude and longitude, in place of `position`
+    fallbacks: tuple[Fallback, ...] = sparse(())  # from the last Brief
+    radar: tuple[RadarEvent, ...] = sparse(())  # those of the last day, since the agent started
 
 
 # Controller to router. Each names the boot that it is meant for, so a retained or replayed one does nothing.
@@ -290,6 +341,7 @@ class Switch:
     probation_s: float
     prove: tuple[Neighbour, ...] = ()
     type: Literal["switch"] = "switch"
+    check_s: float = sparse(0.0)  # the part of `probation_s` that is for radar checks, here or at a neighbour
 
 
 @dataclass(frozen=True, slots=True)
@@ -327,6 +379,7 @@ class Brief:
     # the router is cut off. None: the controller cannot tell.
     news_source: bool | None = None
     news_depth: int = 0  # how often the news has to start again between a gateway and this router
+    fallbacks: tuple[Fallback, ...] = sparse(())  # no change may take a radio into a radar block without one
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""What an echo brings back from a peer."""
+"""What agents tell each other directly: in an echo's reply, or in a notice."""
 
 import math
 from dataclasses import dataclass
@@ -24,3 +24,11 @@ class EchoReplies:
     answered: int
     news: UplinkNews | None = None  # None from an agent that passes on no news
     former_macs: tuple[str, ...] = ()  # a restart may give a radio another address
+
+
+@dataclass(frozen=True, slots=True)
+class Departure:
+    """A notice to a router's peers that one of its radios is leaving a radar channel."""
+
+    channel: int
+    to_fallback: bool  # the whole group is to go there. Otherwise only the sender leaves, and on purpose.

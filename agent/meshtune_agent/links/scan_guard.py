@@ -20,6 +20,8 @@ PAUSE_S = 1.0
 # A peer that answers fewer of a burst proves nothing, because its silence afterwards could be chance.
 _WITNESS_ANSWERS = 3
 _PROOF_ROUNDS = 6  # each is a burst and a pause, which together take 1 to 2.5 s
+# A radio may not probe on a radar channel, and one stay there catches a beacon a second one time in six.
+_PASSIVE_REPEATS = 4
 _REPAIR_ROUNDS = 15  # the peers must first drop their stale entries for this radio
 
 
@@ -28,6 +30,7 @@ class ScanOrder:
     radio: str
     channels: tuple[int, ...]
     is_search: bool = False  # somebody is lost, so the scan is worth making although it cannot be proved
+    passive: tuple[int, ...] = ()  # radar channels to scan several times
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +110,8 @@ class ScanGuard:
         if before and not witnesses and not order.is_search:
             return []  # peers that run no agent answer no echo, and may carry traffic all the same
         heard: list[Heard] = yield ScanChannels(radio, order.channels)
+        for _ in range(_PASSIVE_REPEATS if order.passive else 0):
+            heard += yield ScanChannels(radio, order.passive)
         if witnesses:
             self._unproved.pop(radio, None)
             yield from _prove(radio, witnesses)

@@ -1,10 +1,10 @@
 """What the agent needs of a radio."""
 
-from collections.abc import Collection, Mapping
-from typing import Protocol
+from collections.abc import Callable, Collection, Mapping
+from typing import Protocol, runtime_checkable
 
 from meshtune_agent.common.protocol import ChannelNoise, Heard, RadioInfo, Setting
-from meshtune_agent.links.echoes import EchoReplies, UplinkNews
+from meshtune_agent.links.echoes import Departure, EchoReplies, UplinkNews
 
 PINNED_IN_CONFIG = "pinned in the agent's config"
 
@@ -51,7 +51,10 @@ class RadioBackend(Protocol):
         """Leave the mesh and join it again on the same setting, also if pinned. Writes nothing to flash."""
 
     async def tune(self, setting: Setting) -> None:
-        """Retune, park or unpark, keeping mesh ID, parameters and encryption. Writes nothing to flash."""
+        """Retune, park or unpark, keeping mesh ID, parameters and encryption. Writes nothing to flash.
+
+        It returns once a radar check has begun, and aborts one that is under way.
+        """
 
     async def echo(self, counts: Mapping[str, int]) -> dict[str, EchoReplies]:
         """Send this many full-size frames straight to each peer's agent. Takes about two seconds at most."""
@@ -66,3 +69,14 @@ class RadioBackend(Protocol):
         """Drop peerings that look established but carry nothing. Called every few seconds, so cheap."""
 
     async def close(self) -> None: ...
+
+
+@runtime_checkable
+class TellsOfRadar(Protocol):
+    """A back end that passes on news of radar: the kernel's, and that between agents."""
+
+    def watch_radar(self, on_event: Callable[[], None], on_notice: Callable[[str, Departure], None]) -> None:
+        """`on_event` says that describe() may have news. `on_notice` gets the sender's address too."""
+
+    async def notify(self, notice: Departure) -> None:
+        """Send the notice to each peer's agent."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Protocol, TypeVar, runtime_checkable
 
 from meshtune_agent.common.protocol import PARKED, ChannelNoise, Heard, RadioInfo, Setting
-from meshtune_agent.links.echoes import EchoReplies, UplinkNews
+from meshtune_agent.links.echoes import Departure, EchoReplies, UplinkNews
 from meshtune_agent.links.proof import Proof
-from meshtune_agent.radios.interface import RadioBackend, RadioError
+from meshtune_agent.radios.interface import RadioBackend, RadioError, TellsOfRadar
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +40,7 @@ class RadioSet:
         self._missing = dict(missing or {})
         self._known: dict[str, RadioInfo] = {}
         self._last_errors: dict[tuple[str, str], str] = {}
+        self._watch: Callable[[TellsOfRadar], None] = lambda _: None
 
     @property
     def warnings(self) -> list[str]:
@@ -104,8 +105,21 @@ class RadioSet:
         for radio in self._radios.values():
             radio.tell(news)
 
-    async def prove(self, proof: Proof, keep_trying: Callable[[], bool]) -> None:
-        while not proof.is_complete and keep_trying():
+    def watch_radar(self, on_event: Callable[[], None], on_notice: Callable[[str, Departure], None]) -> None:
+        self._watch = lambda radio: radio.watch_radar(on_event, on_notice)
+        for radio in self._radios.values():
+            if isinstance(radio, TellsOfRadar):
+                self._watch(radio)
+
+    async def notify(self, notice: Departure, names: Collection[str]) -> None:
+        async def from_one(radio: RadioBackend) -> None:
+            if radio.name in names and isinstance(radio, TellsOfRadar):
+                await radio.notify(notice)
+
+        await self._each("give notice with", from_one)
+
+    async def prove(self, proof: Proof, keep_trying: Callable[[], Awaitable[bool]]) -> None:
+        while not proof.is_complete and await keep_trying():
             proof.take(await self.echo(proof.due(await self.stations())))
             if not proof.is_complete:
                 await self.clear_stale_peers()
@@ -130,11 +144,13 @@ class RadioSet:
     async def _open_missing(self) -> None:
         for name, opener in list(self._missing.items()):
             try:
-                self._radios[name] = await opener()
+                radio = self._radios[name] = await opener()
             except RadioError as error:
                 self._note_error(name, _READ, error)
             else:
                 del self._missing[name]
+                if isinstance(radio, TellsOfRadar):
+                    self._watch(radio)
                 log.info("%s has come up", name)
 
     async def _each(

@@ -11,6 +11,7 @@ from meshtune_agent.common.broker import BrokerConfig
 from meshtune_agent.common.channels import RADAR_CHANNELS, WIDTHS_MHZ, bonded_channels, overlap, width_in_band
 from meshtune_agent.common.config_file import require_name, require_range
 from meshtune_agent.common.protocol import Routing
+from meshtune_agent.common.radar import BARRED_FOR_S
 
 DAY_S = 86_400.0
 _WINDOW = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)-([01]?\d|2[0-3]):([0-5]\d)")
@@ -117,6 +118,7 @@ class TimingConfig:
     beacon_s: float = 5.0
     forget_after_s: float = 30 * DAY_S
     rescue_after_s: float = 420.0  # 0 turns rescues off
+    radar_rest_s: float = 7200.0  # before a return to a channel that radar has cleared
     sample_s: float = 300.0  # for the charts; 0 turns them off
 
     def __post_init__(self) -> None:
@@ -130,6 +132,7 @@ class TimingConfig:
             verify_s=(0, DAY_S),
             beacon_s=(0.05, 60),
             rescue_after_s=(0, DAY_S),
+            radar_rest_s=(BARRED_FOR_S, 7 * DAY_S),
             sample_s=(0, DAY_S),
             forget_after_s=(60, 3650 * DAY_S),
         )

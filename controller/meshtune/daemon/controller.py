@@ -16,6 +16,7 @@ from meshtune.daemon.execution.supervisor import Supervisor
 from meshtune.daemon.leadership import Leadership
 from meshtune.daemon.membership import Membership
 from meshtune.daemon.presence import PresenceLog
+from meshtune.daemon.radar_watch import RadarWatch
 from meshtune.daemon.replanning.locks import Locks
 from meshtune.daemon.replanning.proposals import Proposal
 from meshtune.daemon.replanning.scheduler import PlanScheduler, describe
@@ -33,7 +34,12 @@ log = logging.getLogger(__name__)
 SAVE_EVERY_S = 600.0
 _ANNOUNCE_EVERY_S = 3600.0
 # The kinds of event that the operator is notified of, each with its subject.
-_ALARMS = {"router-lost": "a router is lost", "failed": "a rollout failed", "worse": "a rollout failed"}
+_ALARMS = {
+    "radar": "radar was heard",
+    "router-lost": "a router is lost",
+    "failed": "a rollout failed",
+    "worse": "a rollout failed",
+}
 
 
 class Controller:
@@ -80,6 +86,7 @@ class Controller:
         )
         self._announced_plan, self._announced_at_s = 0, -math.inf
         self._neighbour_lists = NeighbourLists(self.mesh)
+        self._radar = RadarWatch(self.mesh, self.journal)
         self._scans = Scans(self.mesh)
         self._sampler = Sampler(self.mesh, self.journal, background)
         self._connected_at_s = math.inf
@@ -105,6 +112,8 @@ class Controller:
             known = self.mesh.inventory.routers.get(node)
             is_new, is_upgrade = known is None, known is not None and tells_more(known.report, message)
             status, taken = message.status, self.mesh.take_report(node, message, now_s)
+            if taken:
+                self._radar.take(node, message, now_s)
             if is_new and taken:
                 log.info("%s reports for the first time", node)
             if is_upgrade and taken and not self.journal.desired_state.upgraded:
@@ -264,6 +273,7 @@ class Controller:
             (f"{a} and {b} both use the address {mac}" for a, b, mac in self.mesh.inventory.shared_macs()),
             None,
         )
+        self._radar.review(now_s)
         self.mesh.review(now_s)
         self._presence.review(now_s, is_retuning=self.supervisor.active)
         self._sampler.review(now_s, is_retuning=self.supervisor.active)

@@ -19,6 +19,7 @@ from enum import StrEnum
 
 from meshtune.rollout.steps import Step, Wave
 from meshtune_agent.common.protocol import (
+    MAX_PROBATION_S,
     NO_TRAFFIC,
     TOO_LOSSY,
     Abort,
@@ -109,6 +110,7 @@ class StepMachine:
         self._latest = latest
         self._token = token
         self._timing = timing
+        self._probation_s = min(timing.probation_s + step.check_s, MAX_PROBATION_S)
         self._boot = {node: latest(node).boot for node in step.moves}
         # Change numbers are kept per router, so that a huge number from one router cannot use up the others'
         # range.
@@ -193,7 +195,7 @@ class StepMachine:
             self._switch_at_s = now_s + self._timing.lead_s
             self._unarmed = set(self.step.moves)
             # Stop in good time, so that a lost Confirm can be repeated before any probation ends.
-            decide_by_s = self._switch_at_s + self._timing.probation_s * 0.75
+            decide_by_s = self._switch_at_s + self._probation_s - self._timing.probation_s / 4
             self._enter(Stage.SWITCHING, self.step.moves, decide_by_s, now_s)
         elif self.stage is Stage.SWITCHING:
             self._enter(Stage.CHECKING, self.step.affected_neighbours, self._deadline_s, now_s)
@@ -221,7 +223,7 @@ class StepMachine:
         )
 
     def _all_back_at_s(self) -> float:
-        return self._switch_at_s + self._timing.probation_s + self._timing.answer_s
+        return self._switch_at_s + self._probation_s + self.step.check_back_s + self._timing.answer_s
 
     def _command(self, node: str) -> Command:
         if self.stage is Stage.CHECKING:
@@ -231,7 +233,8 @@ class StepMachine:
             return Prepare(boot, change, radios)
         if self.stage is Stage.SWITCHING:
             at_s = self._switch_at_s + self._clock_offset_s[node]
-            return Switch(boot, change, radios, at_s, self._timing.probation_s, self.step.prove[node])
+            prove, check_s = self.step.prove[node], self.step.check_s
+            return Switch(boot, change, radios, at_s, self._probation_s, prove, check_s=check_s)
         return Confirm(boot, change) if self.stage is Stage.CONFIRMING else Abort(boot, change)
 
 

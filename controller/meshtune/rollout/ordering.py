@@ -8,6 +8,9 @@ A change becomes waves. In order of preference, the next wave is:
 3. A bypass: a spare radio briefly takes a channel that carries the traffic around a radio that must move.
 4. The smallest group found that restores every path by switching together. This is the only outage.
 
+A radar check keeps a radio off the air for a minute or more. So no bypass takes a radar channel, and the
+routers that such an outage cuts off make their own checks during it.
+
 Radios that end parked go last, since until then they cost nothing and are the best ones for a bypass.
 """
 
@@ -201,6 +204,7 @@ class _Ordering:
                 if self._aggressive
                 else not (self._bypass_counts[radio_id] or self._on_final_channel(radio_id))
             )
+            available = available and channel not in router.checks_s
             if available and router.online and channel in choices and radio_id not in busy:
                 yield radio_id, choices[channel]
 
@@ -221,14 +225,25 @@ class _Ordering:
         best: Moves = {}
         by_outage = sorted(blocked, key=lambda radio_id: len(self._interrupted([radio_id])))
         for seed in by_outage[:GROUPS_COMPARED]:
-            best = self._group_around(seed, pending, smaller_than=len(best) or len(pending) + 1) or best
+            best = self._group_around([seed], pending, smaller_than=len(best) or len(pending) + 1) or best
+        while any(map(self._needs_check, best)):
+            cut = self._interrupted(best)
+            waiting = [
+                each for each in pending if each[0] in cut and each not in best and self._needs_check(each)
+            ]
+            if not waiting:
+                break
+            best = self._group_around([*best, *waiting], pending, smaller_than=len(pending) + 1)
         return Group(best, frozenset(self._interrupted(best)))
 
-    def _group_around(self, seed: RadioId, pending: list[RadioId], smaller_than: int) -> Moves:
-        """Move the seed, then keep adding the fewest moves that restore a link to those cut off."""
+    def _needs_check(self, radio_id: RadioId) -> bool:
+        return self._topology[radio_id[0]].check_s(self._goal[radio_id]) > 0
+
+    def _group_around(self, seeds: list[RadioId], pending: list[RadioId], smaller_than: int) -> Moves:
+        """Move the seeds, then keep adding the fewest moves that restore a link to those cut off."""
         paths = self._paths.copy()
         moves: Moves = {}
-        more, cut = [seed], set[str]()
+        more, cut = seeds, set[str]()
         while len(moves) + len(more) < smaller_than:
             for radio_id in more:
                 moves[radio_id] = self._goal[radio_id]

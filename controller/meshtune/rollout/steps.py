@@ -1,7 +1,7 @@
 """Turning ordered moves into steps: the radios to retune, the links to test and the neighbours to poll."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from meshtune.rollout.ordering import Group, Moves, order_moves
 from meshtune.rollout.topology import Paths, RadioId, Settings, Topology, components, without_dead_channels
@@ -21,6 +21,9 @@ class Step:
     # The routers that lose a link in this step. If these can still be reached, every router can.
     affected_neighbours: tuple[str, ...]
     interrupted: tuple[str, ...]  # without a path while the radios retune
+    # The longest radar checks in its wave, on the way there and on the way back. Its links may wait for any.
+    check_s: float = 0.0
+    check_back_s: float = 0.0
 
 
 # Steps that run side by side.
@@ -35,7 +38,10 @@ def order_steps(topology: Topology, target: Settings, effort: float = 1.0) -> li
     moving = [{radio: at for group in groups for radio, at in group.moves.items()} for groups in order]
     waves = []
     for number, groups in enumerate(order):
-        waves.append(tuple(_step(topology, now, group, moving[number:]) for group in groups))
+        check_s = max(topology[node].check_s(at) for (node, _), at in moving[number].items())
+        check_back_s = max(topology[node].check_s(now[node][radio]) for node, radio in moving[number])
+        steps = (_step(topology, now, group, moving[number:]) for group in groups)
+        waves.append(tuple(replace(step, check_s=check_s, check_back_s=check_back_s) for step in steps))
         for (node, radio), setting in moving[number].items():
             now[node][radio] = setting
     moved = {node for wave in waves for step in wave for node in step.moves}
@@ -47,6 +53,29 @@ def order_steps(topology: Topology, target: Settings, effort: float = 1.0) -> li
 
 def interrupted_routers(waves: Iterable[Wave]) -> list[str]:
     return sorted({node for wave in waves for step in wave for node in step.interrupted})
+
+
+def longest_outage_s(waves: Iterable[Wave]) -> float:
+    """How long a router that a step cuts off may be without a route."""
+    check_s = max((step.check_s for wave in waves for step in wave if step.interrupted), default=0.0)
+    return SLOWEST_RETUNE_S + check_s + SLOWEST_ROUTING_S
+
+
+def radar_checks_s(waves: Iterable[Wave]) -> float:
+    return sum(wave[0].check_s for wave in waves)
+
+
+def longest_duration_s(waves: Sequence[Wave], lead_s: float) -> float:
+    """How long the waves may take if no step fails."""
+    return len(waves) * (lead_s + SLOWEST_RETUNE_S + SLOWEST_ROUTING_S) + radar_checks_s(waves)
+
+
+def disturbs_more(waves: Sequence[Wave], announced: Sequence[Wave]) -> bool:
+    return (
+        not set(interrupted_routers(waves)) <= set(interrupted_routers(announced))
+        or longest_outage_s(waves) > longest_outage_s(announced)
+        or radar_checks_s(waves) > radar_checks_s(announced)
+    )
 
 
 def unannounced_outages(topology: Topology, target: Settings, waves: list[Wave]) -> list[str]:

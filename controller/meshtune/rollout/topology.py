@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
+from meshtune_agent.common.channels import covered_channels
 from meshtune_agent.common.protocol import Setting
 
 # Radio settings, by node and then by radio.
@@ -34,6 +35,12 @@ class TopologyRouter:
     cables: frozenset[str] = frozenset()  # the routers at their other ends
     # Peerings that no plan has to keep, but on which a path hangs until a designated link is up again.
     interim: Mapping[str, frozenset[int]] = field(default_factory=dict)
+    checks_s: Mapping[int, float] = field(default_factory=dict)  # the radar check, by 20 MHz channel
+
+    def check_s(self, setting: Setting) -> float:
+        """How long a radio that goes to this setting may stay off the air, beyond its retune."""
+        covered = covered_channels(setting.channel, setting.width_mhz) if setting.channel else ()
+        return max((self.checks_s.get(channel, 0.0) for channel in covered), default=0.0)
 
     @property
     def neighbours(self) -> Iterator[str]:

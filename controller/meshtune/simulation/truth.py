@@ -23,6 +23,7 @@ from meshtune_agent.common.protocol import (
     RadioInfo,
     UsableChannel,
 )
+from meshtune_agent.common.radar import USUAL_CHECK_S, WEATHER_CHANNELS, WEATHER_CHECK_S
 from meshtune_agent.radios.simulated.air import Place, simulated_mac
 
 SENSITIVITY_DBM = -92.0
@@ -146,9 +147,9 @@ def _usable(radio: Radio, channel: int, widest_mhz: int) -> UsableChannel:
     """A simulated radio sends with all the power that it reports."""
     rule = radio.regulations.by_channel[channel] if radio.regulations else ChannelRule(channel)
     power_dbm = radio_powers_dbm(radio).get(channel)
-    return UsableChannel(
-        channel, min(widest_mhz, radio.widest_mhz(channel)), rule.radar, rule.indoor_only, power_dbm
-    )
+    check_s = rule.radar * (WEATHER_CHECK_S if channel in WEATHER_CHANNELS else USUAL_CHECK_S)
+    widest_mhz = min(widest_mhz, radio.widest_mhz(channel))
+    return UsableChannel(channel, widest_mhz, rule.radar, rule.indoor_only, power_dbm, check_s)
 
 
 def _info(node: str, interface: str, radio: Radio, channels: dict[int, int], outdoor: bool) -> RadioInfo:

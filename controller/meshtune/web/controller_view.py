@@ -69,9 +69,7 @@ class ControllerView:
         self._graph = LastResultCache[MeshView, str](
             lambda mesh_view: json.dumps(network_graph(mesh_view, controller.config.mesh, __version__))
         )
-        self._proposal = LastResultCache(
-            partial(proposal_document, probation_s=controller.config.timing.probation_s)
-        )
+        self._proposal = LastResultCache(partial(proposal_document, timing=controller.config.timing))
 
     def expire(self) -> None:
         self._mesh_view.expire()

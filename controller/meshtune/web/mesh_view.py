@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from meshtune.daemon.config import ControllerConfig
+from meshtune.daemon.config import ControllerConfig, TimingConfig
 from meshtune.daemon.replanning.proposals import Proposal
 from meshtune.daemon.state.links import Pair
 from meshtune.daemon.state.performance import LinkFigures, busiest, summarise
@@ -14,7 +14,13 @@ from meshtune.daemon.state.snapshot import Snapshot
 from meshtune.errors import OperationError
 from meshtune.model.evaluation import MeshPlan
 from meshtune.model.mesh import Mesh
-from meshtune.rollout.steps import SLOWEST_RETUNE_S, SLOWEST_ROUTING_S, interrupted_routers
+from meshtune.rollout.steps import (
+    SLOWEST_ROUTING_S,
+    interrupted_routers,
+    longest_duration_s,
+    longest_outage_s,
+    radar_checks_s,
+)
 from meshtune.rollout.topology import Settings
 from meshtune.web import schema
 from meshtune.writers.layout import channel_colours, node_positions, schematic_positions
@@ -146,7 +152,7 @@ def mesh_json(layout: Layout, mesh_view: MeshView) -> str:
     ).model_dump_json()
 
 
-def proposal_document(proposal: Proposal, probation_s: float) -> schema.Proposal:
+def proposal_document(proposal: Proposal, timing: TimingConfig) -> schema.Proposal:
     moved = proposal.snapshot.moves(proposal.target)
     moves = list_moves(proposal.snapshot.settings, moved)
     proposed = plan_document(proposal.plan)
@@ -163,9 +169,11 @@ def proposal_document(proposal: Proposal, probation_s: float) -> schema.Proposal
         routers_moved=len(moved),
         waves=len(proposal.waves),
         interrupted=interrupted_routers(proposal.waves),
-        longest_outage_s=SLOWEST_RETUNE_S + SLOWEST_ROUTING_S,
+        longest_outage_s=longest_outage_s(proposal.waves),
+        longest_duration_s=longest_duration_s(proposal.waves, timing.lead_s),
+        radar_checks_s=radar_checks_s(proposal.waves),
         rerouting_s=SLOWEST_ROUTING_S,
-        probation_s=probation_s,
+        probation_s=timing.probation_s,
         moves=moves,
         links=proposed["links"],
         routes=list_routes(proposal.plan),

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
 from meshtune.daemon.state.busy_shares import Place
+from meshtune.daemon.state.fallbacks import without_fallback
 from meshtune.daemon.state.inventory import RouterState
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.regulations import RouterRules
@@ -23,6 +24,7 @@ _OPERATORS_TO_SETTLE = (
     "busy-unscanned",
     "illegal-channel",
     "no-country",
+    "no-radar",
     "other-country",
     "outdoor-unknown",
 )
@@ -221,6 +223,10 @@ def _restrictions(mesh: MeshState) -> Iterator[tuple[str, str, str]]:
                     "lock-unmet",
                     f"{radio} is locked on channel {locked}, but no plan has moved it there.",
                 )
+    for node, avoided in sorted(mesh.radar.avoided.items()):
+        yield node, "radar", f"Plans keep it off {channel_ranges(avoided)} for now, because of radar nearby."
+    if mesh.config.allow_radar:
+        yield from _without_radar_channels(mesh)
     for node in mesh.quarantined:
         yield node, "benched", "Its changes kept failing, so plans leave it alone for some days."
     for (node, radio), blocked in groupby(sorted(mesh.blocked_channels), key=lambda each: each[:2]):
@@ -237,6 +243,20 @@ def _restrictions(mesh: MeshState) -> Iterator[tuple[str, str, str]]:
                 "weak-link",
                 f"Its link to {other} is weak, but is kept: the mesh would split without it.",
             )
+
+
+def _without_radar_channels(mesh: MeshState) -> Iterator[tuple[str, str, str]]:
+    for node, router in mesh.inventory.routers.items():
+        for info in router.report.radios:
+            if info.radar_refusal:
+                yield node, "no-radar", f"{info.name} is offered no radar channel: {info.radar_refusal}."
+            elif lacking := without_fallback(mesh, node, info):
+                yield (
+                    node,
+                    "no-radar",
+                    f"{info.name} is not offered {channel_ranges(lacking)}, for lack of a fallback that "
+                    "it may use. Add a channel from another 80 MHz block to channels.",
+                )
 
 
 def _one_way_links(mesh: MeshState, online: set[str]) -> dict[str, list[str]]:

@@ -240,6 +240,8 @@ class ProposalSummary(BaseModel):
     waves: int
     interrupted: list[str] = Field(description="Routers that have no path to a gateway while radios retune.")
     longest_outage_s: float = Field(description="How long each such outage may last, routing time included.")
+    longest_duration_s: float = Field(description="How long all the waves may take, if no step fails.")
+    radar_checks_s: float = Field(description="The part of that in which radios listen for radar.")
     rerouting_s: float = Field(description="How long routing may take to replace a route that a step breaks.")
     access_points_restarted: list[AccessPoint]
     probation_s: float = Field(description="After this long, a step that is not confirmed undoes itself.")

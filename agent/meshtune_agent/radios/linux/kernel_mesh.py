@@ -9,7 +9,7 @@ from meshtune_agent.common.protocol import Setting
 from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.linux.memory import MEMORY_VERSION, MemoryFile, MeshMemory, system_boot
 from meshtune_agent.radios.nl80211.netlink import pack_attributes, u32
-from meshtune_agent.radios.nl80211.phy import MESH_POINT
+from meshtune_agent.radios.nl80211.phy import MESH_POINT, WIDTH_CODES
 from meshtune_agent.radios.nl80211.radio import Interface, Nl80211Radio, daemon_opens_links
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ SHORT_PROBES, LONG_PROBES = 2, 3  # in one try for a peer's beacon
 MAX_TRIES_FOR_BEACON = 10
 MAX_MESH_ID_BYTES = 32
 
-_NO_HT, _WIDTH_CODES = 0, {20: 1, 40: 2, 80: 3}  # enum nl80211_chan_width
+_NO_HT = 0  # enum nl80211_chan_width
 # In enum nl80211_meshconf_params. The kernel derives this one from the peers, so it is not saved.
 _HT_OPERATION_MODE = 22
 
@@ -59,6 +59,9 @@ class KernelMesh:
         if len(self._radio.mesh_id or b"") > MAX_MESH_ID_BYTES:
             return f"mesh_id is longer than {MAX_MESH_ID_BYTES} bytes; correct it in the agent's config"
         return None
+
+    async def radar_refusal(self) -> str | None:
+        return "the kernel alone keeps sending after radar; let wpa_supplicant run the mesh"
 
     async def awaits_beacon(self, interface: Interface) -> bool:
         """Whether a peer's beacon is still wanted, to learn what a rejoin needs."""
@@ -155,7 +158,7 @@ class KernelMesh:
             IFINDEX=interface.index,
             MESH_ID=self._radio.mesh_id,
             WIPHY_FREQ=frequency_mhz(setting.channel),
-            CHANNEL_WIDTH=_WIDTH_CODES[setting.width_mhz] if has_ht else _NO_HT,
+            CHANNEL_WIDTH=WIDTH_CODES[setting.width_mhz] if has_ht else _NO_HT,
             CENTER_FREQ1=centre_mhz(setting.channel, setting.width_mhz),
             **{name: value for name, value in kept.items() if value},
         )

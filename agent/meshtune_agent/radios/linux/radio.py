@@ -29,6 +29,7 @@ class LinuxRadio(Nl80211Radio):
         self._kernel_mesh = KernelMesh(self, file)
         self._supplicant = SupplicantMesh(self, file)
         self._refresh_at_s = 0.0
+        self.owners_radar_refusal = self._owners_radar_refusal
         if self.mesh_id is None and file.memory and file.memory.mesh_id:
             self.mesh_id = bytes.fromhex(file.memory.mesh_id)
 
@@ -122,6 +123,9 @@ class LinuxRadio(Nl80211Radio):
                 f"{self.name}: asked for {in_words(setting)} but got {in_words(landed)}; "
                 f"see `dmesg` and the {owner.name} log"
             )
+
+    async def _owners_radar_refusal(self) -> str | None:
+        return await self._owner(await self.interface()).radar_refusal()
 
     def _owner(self, interface: Interface) -> Owner:
         """Decided at every use: at boot the agent may be up before the supplicant is."""

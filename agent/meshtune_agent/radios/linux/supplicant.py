@@ -136,8 +136,19 @@ class SupplicantMesh:
             network = await self._network()
         except RadioError as error:
             return str(error).removeprefix(f"{interface.name}: ")
-        if network.encrypted and interface.joined and not await self._radio.peered_by_daemon():
+        is_open = interface.joined and not await self._radio.peered_by_daemon()
+        if network.encrypted and is_open and not await self._radio.is_checking(interface):
             return "another program rejoined its encrypted mesh as an open one; restart wpa_supplicant"
+        return None
+
+    async def radar_refusal(self) -> str | None:
+        """wpa_supplicant checks channels and heeds radar only if its own config names a country."""
+        try:
+            country = await self.control.ask("GET country")
+        except RadioError as error:
+            return str(error).removeprefix(f"{self._radio.name}: ")
+        if len(country) != 2 or not country.isalpha():
+            return "wpa_supplicant would ignore radar; set country= in its config, and restart it"
         return None
 
     async def read_mesh(self, interface: Interface, *, listen: bool) -> MeshMemory | None:
@@ -158,6 +169,7 @@ class SupplicantMesh:
             widths = _width_fields(setting.channel, setting.width_mhz, await self._radio.phy(interface))
             await self._set(network, _DERIVED_FIELDS | widths)
         await self.control.order(f"MESH_GROUP_REMOVE {interface.name}")
+        await self._radio.abort_check()
         if setting.channel is None:
             return
         if setting.width_mhz > 20:

@@ -11,11 +11,11 @@ import os
 import socket
 import struct
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import astuple
 
-from meshtune_agent.links.echoes import EchoReplies, UplinkNews
+from meshtune_agent.links.echoes import Departure, EchoReplies, UplinkNews
 from meshtune_agent.radios.interface import RadioError
 
 ETHERTYPE = 0x88B5  # IEEE 802 local experimental
@@ -24,7 +24,9 @@ _HEADER = struct.Struct("!6s6sH9sB8s")  # to, from, EtherType, magic, kind, toke
 _NEWS = struct.Struct("!4sffB")
 _FORMER = struct.Struct("!6s6s6s6s")  # then the radio's former addresses, or zeros
 _MAGIC, _NEWS_MAGIC = b"meshtune1", b"news"
-_REQUEST, _REPLY = 0, 1
+_REQUEST, _REPLY, _DEPARTURE = 0, 1, 2
+_NOTICE = struct.Struct("!H?5x")  # in the place of the token: the channel, and whether to the fallback
+_NOTICE_COPIES, _NOTICE_SIZE = 3, 60
 _FULL_SIZE, _SMALLEST_SIZE, _SIZE_STEP = 1514, 514, 100  # with the Ethernet header
 
 WAIT_S = 1.5
@@ -37,6 +39,7 @@ class Echo:
     """Sends echo requests to test one radio's links, and answers the requests of other agents."""
 
     def __init__(self, name: str) -> None:
+        self.on_notice: Callable[[str, Departure], None] = lambda _sender, _notice: None
         self._name = name
         self._own_address = self._former_addresses = b""
         self._socket: socket.socket | None = None
@@ -98,6 +101,15 @@ class Echo:
             for mac, got in replies.items()
         }
 
+    async def notify(self, macs: Iterable[str], notice: Departure) -> None:
+        """Nothing is acknowledged. The pauses also let the frames leave before the radio does."""
+        receivers, token = list(map(_address, macs)), _NOTICE.pack(notice.channel, notice.to_fallback)
+        for _ in range(_NOTICE_COPIES if receivers else 0):
+            for receiver in receivers:
+                with suppress(OSError):
+                    self._send(_DEPARTURE, receiver, token, b"", _NOTICE_SIZE)
+            await asyncio.sleep(2 * _PAUSE_S)
+
     def close(self) -> None:
         if self._socket is not None:
             asyncio.get_running_loop().remove_reader(self._socket)
@@ -129,6 +141,8 @@ class Echo:
                 self._send(_REPLY, sender, token, body, min(len(frame), self._size))
         elif kind == _REPLY and (future := self._awaited.pop((sender, token), None)):
             future.set_result((time.monotonic(), frame[_HEADER.size :]))
+        elif kind == _DEPARTURE:
+            self.on_notice(sender.hex(":"), Departure(*_NOTICE.unpack(token)))
 
     def _request(self, receiver: bytes, token: bytes) -> None:
         try:

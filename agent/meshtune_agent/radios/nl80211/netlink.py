@@ -132,11 +132,15 @@ def nested(message: Message, name: str) -> dict[int, bytes]:
     pyroute2 drops a beacon's Mesh ID, reads noise as unsigned and knows no mesh parameters, and it builds
     an object for every counter of every station, which a router's CPU would notice.
     """
+    return unpack_attributes(raw(message, name))
+
+
+def raw(message: Message, name: str) -> bytes:
     for slot in message["attrs"]:
         if slot.name == f"NL80211_ATTR_{name}":
             part = slot.cell[1]
-            return unpack_attributes(bytes(part.data[part.offset + 4 : part.offset + part.length]))
-    return {}
+            return bytes(part.data[part.offset + 4 : part.offset + part.length])
+    return b""
 
 
 def unpack_attributes(data: bytes) -> dict[int, bytes]:

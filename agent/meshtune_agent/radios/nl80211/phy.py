@@ -13,6 +13,7 @@ from meshtune_agent.common.channels import (
     width_in_band,
 )
 from meshtune_agent.common.protocol import UsableChannel
+from meshtune_agent.common.radar import USUAL_CHECK_S, WEATHER_CHANNELS, WEATHER_CHECK_S
 from meshtune_agent.radios.nl80211.capabilities import Capability, capability, fewest
 from meshtune_agent.radios.nl80211.netlink import Message, nested, number, unpack_attributes
 
@@ -22,11 +23,31 @@ _FREQUENCIES, _HT_CAPABILITIES, _VHT_CAPABILITIES, _PER_INTERFACE_TYPE = 1, 4, 8
 _HT_MCS_SET, _VHT_MCS_SET = 3, 7
 _INTERFACE_TYPES, _HE_PHY_CAPABILITIES, _HE_MCS_SET = 1, 3, 4
 _MHZ, _DISABLED, _NO_IR, _RADAR, _NO_40_BELOW, _NO_40_ABOVE, _NO_80, _NO_20 = 1, 2, 3, 5, 9, 10, 11, 16
-_MAX_POWER_MBM, _INDOOR_ONLY = 6, 14
+_MAX_POWER_MBM, _RADAR_STATE, _CHECK_MS, _INDOOR_ONLY = 6, 7, 13, 14
+_BARRED, _CHECKED = 1, 2  # enum nl80211_dfs_state
+_LIMITS, _RADAR_WIDTHS, _LIMIT_TYPES = 1, 5, 2  # enum nl80211_if_combination_attrs, nl80211_iface_limit_attrs
+_ETSI = 2  # enum nl80211_dfs_regions
 
+WIDTH_CODES = {20: 1, 40: 2, 80: 3}  # enum nl80211_chan_width
 MESH_POINT = 7  # enum nl80211_iftype
 _HT_40_MHZ = 0x02
 _HE_40_AND_80_MHZ, _HE_160_MHZ = 0x04, 0x08
+
+
+@dataclass(frozen=True)
+class RadarFacts:
+    """What the kernel says of a radio's radar detection, and of each radar channel just now."""
+
+    region: int = 0  # 0: the country's rules name no radar patterns
+    widths_mhz: tuple[int, ...] = ()  # those at which the driver detects radar for a mesh
+    check_s: dict[int, float] = field(default_factory=dict)
+    checked: frozenset[int] = frozenset()
+    barred: tuple[int, ...] = ()
+
+    @property
+    def is_etsi(self) -> bool:
+        """Only there does a check stay valid while the radio is elsewhere, so that it can scan."""
+        return self.region == _ETSI
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,11 @@ class Phy:
     antennas: int | None  # those in use, if the driver tells
     max_power_dbm: dict[int, float] = field(default_factory=dict)  # by channel, where the kernel gives one
     has_160_at_6_ghz: bool = False
+    radar: RadarFacts = field(default_factory=RadarFacts)
+
+    @property
+    def has_radar_channels(self) -> bool:
+        return any(each.radar for each in self._usable)
 
     def streams(self, channel: int | None) -> int | None:
         """The streams in this channel's band, or without a channel the fewest in any band."""
@@ -55,9 +81,11 @@ class Phy:
         usable = []
         for channel, flags in sorted(self.flags.items()):
             if widths := [width for width in WIDTHS_MHZ if not self.refusal(channel, width, radar=True)]:
-                power_dbm = self.max_power_dbm.get(channel)
+                power_dbm, check_s = self.max_power_dbm.get(channel), self.radar.check_s.get(channel, 0.0)
                 usable.append(
-                    UsableChannel(channel, max(widths), _RADAR in flags, _INDOOR_ONLY in flags, power_dbm)
+                    UsableChannel(
+                        channel, max(widths), _RADAR in flags, _INDOOR_ONLY in flags, power_dbm, check_s
+                    )
                 )
         return usable
 
@@ -88,9 +116,15 @@ class Phy:
             return f"is listen-only (no-IR) {self._jurisdiction()}"
         if _RADAR in flags and not radar:
             return "needs radar detection (DFS); choose a channel without it"
+        is_weather = channel in WEATHER_CHANNELS and self.radar.is_etsi
+        if is_weather and self.radar.check_s.get(channel, WEATHER_CHECK_S) < WEATHER_CHECK_S:
+            return "needs a check of ten minutes for weather radar, and the kernel would make a shorter one"
         return None
 
     def _too_wide(self, parts: tuple[int, ...]) -> bool:
+        detected = self.radar.widths_mhz
+        if detected and 20 * len(parts) not in detected and any(part in self.radar.check_s for part in parts):
+            return True
         if len(parts) == 4 and any(_NO_80 in self.flags[part] for part in parts):
             return True
         return any(
@@ -102,13 +136,16 @@ class Phy:
         return f"in {self.country}" if self.country else "while no country is set; set one with `iw reg set`"
 
 
-def parse_phy(messages: Iterable[Message], country: str | None) -> Phy:
+def parse_phy(messages: Iterable[Message], country: str | None, radar_region: int = 0) -> Phy:
     """From a split wiphy dump, which spreads each band over many messages."""
     flags, max_power_dbm, has_160_at_6_ghz = {}, {}, False
     widest_mhz: dict[Band, int] = {}
     mcs_sets: dict[Band, list[bytes]] = {}
     antennas: list[int] = []
+    radar_entries: dict[int, dict[int, bytes]] = {}
+    radar_widths = 0
     for message in messages:
+        radar_widths |= _radar_widths(message)
         antennas += (message.get_attr(f"WIPHY_ANTENNA_{way}", 0).bit_count() for way in ("TX", "RX"))
         for index, data in nested(message, "WIPHY_BANDS").items():
             if (band := _BANDS.get(index)) is None:
@@ -123,10 +160,39 @@ def parse_phy(messages: Iterable[Message], country: str | None) -> Phy:
             for entry in _entries(attributes, _FREQUENCIES):
                 if channel := channel_at(number(entry, _MHZ) or 0):
                     flags[channel] = frozenset(entry)
+                    if _RADAR in entry:
+                        radar_entries[channel] = entry
                     if power_mbm := number(entry, _MAX_POWER_MBM, signed=True):  # 0: the driver has set none
                         max_power_dbm[channel] = power_mbm / 100
     capabilities = {band: known for band, sets in mcs_sets.items() if (known := capability(band, *sets))}
-    return Phy(country, flags, widest_mhz, capabilities, fewest(antennas), max_power_dbm, has_160_at_6_ghz)
+    radar = _radar_facts(radar_region, radar_widths, radar_entries)
+    return Phy(
+        country, flags, widest_mhz, capabilities, fewest(antennas), max_power_dbm, has_160_at_6_ghz, radar
+    )
+
+
+def _radar_facts(region: int, width_bits: int, entries: dict[int, dict[int, bytes]]) -> RadarFacts:
+    states = {channel: number(entry, _RADAR_STATE) for channel, entry in sorted(entries.items())}
+    return RadarFacts(
+        region,
+        tuple(width_mhz for width_mhz, code in WIDTH_CODES.items() if width_bits >> code & 1),
+        {
+            channel: (number(each, _CHECK_MS) or 0) / 1000 or USUAL_CHECK_S
+            for channel, each in entries.items()
+        },
+        frozenset(channel for channel, state in states.items() if state == _CHECKED),
+        tuple(channel for channel, state in states.items() if state == _BARRED),
+    )
+
+
+def _radar_widths(message: Message) -> int:
+    """A bit for each width. A driver may detect radar for access points only."""
+    bits = 0
+    for combination in map(unpack_attributes, nested(message, "INTERFACE_COMBINATIONS").values()):
+        limits = _entries(combination, _LIMITS)
+        if any(MESH_POINT in unpack_attributes(limit.get(_LIMIT_TYPES, b"")) for limit in limits):
+            bits |= number(combination, _RADAR_WIDTHS) or 0
+    return bits
 
 
 def _mcs_sets(band: dict[int, bytes]) -> tuple[bytes, bytes, bytes]:

@@ -1,16 +1,18 @@
 """A mesh interface as the kernel shows it. Measuring is the same whoever owns it; retuning is not."""
 
+import asyncio
 import errno
 import logging
 import os
 import socket
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 from meshtune_agent.common.agent_config import RadioConfig
-from meshtune_agent.common.channels import band_of, channel_at, frequency_mhz
+from meshtune_agent.common.channels import band_of, channel_at, covered_channels, frequency_mhz
 from meshtune_agent.common.protocol import (
+    LISTENS_FOR_RADAR,
     MAX_ACCESS_POINTS,
     PARKED,
     ChannelNoise,
@@ -19,7 +21,7 @@ from meshtune_agent.common.protocol import (
     Setting,
     Standard,
 )
-from meshtune_agent.links.echoes import EchoReplies, UplinkNews
+from meshtune_agent.links.echoes import Departure, EchoReplies, UplinkNews
 from meshtune_agent.radios.interface import PINNED_IN_CONFIG, RadioError, beyond_repair
 from meshtune_agent.radios.measuring.beacon import Beacon
 from meshtune_agent.radios.measuring.noise import NoiseMeter
@@ -32,9 +34,11 @@ from meshtune_agent.radios.nl80211.netlink import (
     nested,
     number,
     pack_attributes,
+    raw,
     u32,
 )
 from meshtune_agent.radios.nl80211.phy import MESH_POINT, Phy, parse_phy
+from meshtune_agent.radios.nl80211.radar import RadarEvents, kernel_refusal, restart_link
 from meshtune_agent.radios.nl80211.stations import PeeringHistory, Station, parse_station
 from meshtune_agent.radios.nl80211.survey import parse_surveys
 
@@ -53,6 +57,9 @@ SHARED = "shared with"
 # A change of country is noticed at once. Radar and beacon hints change channel flags silently, so the cache
 # also expires.
 PHY_CACHE_S = 300.0
+_REFUSAL_CACHE_S = 60.0
+_SILENCED_AFTER_S = 5.0  # from radar; the law allows ten
+_JOIN_POLLS, _POLL_S = 30, 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +127,15 @@ def daemon_opens_links(mesh_parameters: dict[int, bytes]) -> bool:
     return not number(mesh_parameters, _AUTO_OPEN_PEER_LINKS)
 
 
+async def _no_owner() -> str | None:
+    return "nothing is known to react to radar on it"
+
+
+def _radar_channels(interface: Interface, phy: Phy) -> set[int]:
+    channel = interface.setting.channel
+    return phy.radar.check_s.keys() & covered_channels(channel, interface.width_mhz) if channel else set()
+
+
 def _standards(interface: Interface, phy: Phy) -> dict[str, Standard]:
     """The kernel runs a mesh at the hardware's newest standard, unless it was joined without HT."""
     channel = interface.setting.channel
@@ -134,9 +150,6 @@ class Nl80211Radio:
     the interface.
     """
 
-    # A mesh on a radar channel waits a minute or more before it may send, which no probation allows for.
-    handles_radar = False
-
     def __init__(self, config: RadioConfig, *, moves_access_points: bool = False) -> None:
         """With `moves_access_points`, the caller decides whether an access point pins the radio."""
         self.config = config
@@ -150,20 +163,42 @@ class Nl80211Radio:
         self._noise = NoiseMeter()
         self._peerings = PeeringHistory()
         self._phy: tuple[int, float, Phy] | None = None  # index, when read
+        # The back end that retunes says why the interface's owner might not react to radar.
+        self.owners_radar_refusal: Callable[[], Awaitable[str | None]] = _no_owner
+        self._radar_refusal: tuple[float, str | None] | None = None  # when found
+        self._radar_events = RadarEvents(self.name, self._on_radar_event)
+        self._tell_agent: Callable[[], None] = lambda: None
+        self._silencer: asyncio.Task[None] | None = None
+        self._events_seen = 0
+        self._was_checking = False
 
     async def describe(self) -> RadioInfo:
-        return await self._describe(await self.interface())
+        interface = await self.interface()
+        for _ in range(
+            _JOIN_POLLS if self._was_checking else 0
+        ):  # between its check and its mesh, it looks idle
+            if interface.joined:
+                break
+            await asyncio.sleep(_POLL_S)
+            interface = await self.interface()
+        return await self._describe(interface)
 
     async def _describe(self, interface: Interface) -> RadioInfo:
         phy = await self.phy(interface)
         others = await self._others_on_phy(interface)
         access_points = sorted(other.name for other in others if other.kind == _ACCESS_POINT)
-        unreachable = self._why_unreachable(interface, phy)
+        radar_refusal = await self.radar_refusal(interface)
+        unreachable = self._why_unreachable(interface, phy, radar=not radar_refusal)
+        is_watched = not radar_refusal and bool(_radar_channels(interface, phy))
+        if is_watched:
+            self._radar_events.start()
+        checking = self._was_checking = is_watched and await self.is_checking(interface)
+        is_held = checking or (is_watched and not phy.radar.is_etsi)
         return RadioInfo(
             self.name,
             interface.mac,
             interface.setting,
-            phy.usable_channels(radar=self.handles_radar),
+            phy.usable_channels(radar=not radar_refusal),
             self._pin(others) or (unreachable and f"a change could not be undone, as {unreachable}"),
             country=phy.country,
             streams=phy.streams(interface.setting.channel),
@@ -171,7 +206,10 @@ class Nl80211Radio:
             directional=self.config.directional,
             access_points=tuple(access_points[:MAX_ACCESS_POINTS]),
             tx_power_dbm=interface.tx_power_dbm if interface.joined else None,
-            scan_barred=beyond_repair(unreachable),
+            scan_barred=LISTENS_FOR_RADAR if is_held else beyond_repair(unreachable),
+            radar_refusal=radar_refusal,
+            checking=checking,
+            barred=() if radar_refusal else phy.radar.barred,
         )
 
     async def stations(self) -> list[Heard]:
@@ -207,7 +245,7 @@ class Nl80211Radio:
     async def scan(self, channels: Collection[int] | None = None) -> list[Heard]:
         interface = await self.interface()
         phy = await self.phy(interface)
-        usable = (each.channel for each in phy.usable_channels(radar=self.handles_radar))
+        usable = (each.channel for each in phy.usable_channels(radar=not await self.radar_refusal(interface)))
         channels = [channel for channel in usable if channels is None or channel in channels]
         beacons = await self.listen(interface, channels)
         meshes = [beacon for beacon in beacons if beacon.mesh_id is not None]
@@ -233,6 +271,12 @@ class Nl80211Radio:
     def tell(self, news: UplinkNews) -> None:
         self._echo.tell(news)
 
+    def watch_radar(self, on_event: Callable[[], None], on_notice: Callable[[str, Departure], None]) -> None:
+        self._tell_agent, self._echo.on_notice = on_event, on_notice
+
+    async def notify(self, notice: Departure) -> None:
+        await self._echo.notify(await self.peers(await self.interface()), notice)
+
     async def clear_stale_peers(self) -> None:
         index = self._index()
         for station in self._peerings.restarted(await self._station_table(index)):
@@ -247,6 +291,9 @@ class Nl80211Radio:
                 await self._undo("drop a peer", "DEL_STATION", errno.ENOENT, IFINDEX=index, MAC=station.mac)
 
     async def close(self) -> None:
+        self._radar_events.close()
+        if self._silencer:
+            self._silencer.cancel()
         self._echo.close()
         self.kernel.close()
 
@@ -281,11 +328,36 @@ class Nl80211Radio:
                 country,
             ) and time.monotonic() < read_at_s + PHY_CACHE_S:
                 return phy
+        events = self._events_seen
         messages = await self.kernel.dump(
             "read the radio's channels", "GET_WIPHY", WIPHY=interface.phy, SPLIT_WIPHY_DUMP=b""
         )
-        self._phy = interface.phy, time.monotonic(), parse_phy(messages, country)
-        return self._phy[2]
+        phy = parse_phy(messages, country, region[0] if (region := raw(rules, "DFS_REGION")) else 0)
+        if events == self._events_seen:  # otherwise it may be out of date already
+            self._phy = interface.phy, time.monotonic(), phy
+        return phy
+
+    async def radar_refusal(self, interface: Interface) -> str | None:
+        """Why it is not certain that the radio would react to radar, if it has radar channels."""
+        phy = await self.phy(interface)
+        if not phy.has_radar_channels:
+            return None
+        if not self._radar_refusal or time.monotonic() > self._radar_refusal[0] + _REFUSAL_CACHE_S:
+            refusal = await self.owners_radar_refusal()
+            refusal = refusal or await kernel_refusal(self.kernel, phy, interface.phy, interface.index)
+            self._radar_refusal = time.monotonic(), refusal
+        return self._radar_refusal[1]
+
+    async def is_checking(self, interface: Interface) -> bool:
+        """The kernel reports a channel from the start of its check, and a daemon's mesh only once it runs."""
+        return (
+            bool(_radar_channels(interface, await self.phy(interface))) and not await self.peered_by_daemon()
+        )
+
+    async def abort_check(self) -> None:
+        self._was_checking = False
+        if await self.is_checking(await self.interface()):
+            restart_link(self.name)
 
     async def peers(self, interface: Interface) -> set[str]:
         stations = await self._station_table(interface.index)
@@ -305,10 +377,17 @@ class Nl80211Radio:
         interface = await self.interface()
         if setting != interface.setting and (reason := self._pin(await self._others_on_phy(interface))):
             raise RadioError(f"{self.name}: must stay as it is: {reason}")
-        if setting.channel is not None:
-            phy = await self.phy(interface)
-            if refusal := phy.refusal(setting.channel, setting.width_mhz, radar=self.handles_radar):
-                raise RadioError(f"{self.name}: {refusal}")
+        if setting.channel is None:
+            return
+        covered, radar_refusal = covered_channels(setting.channel, setting.width_mhz), None
+        if (await self.phy(interface)).radar.check_s.keys() & covered:
+            self._phy = self._radar_refusal = None  # the law is at stake, so nothing cached will do
+            radar_refusal = await self.radar_refusal(interface)
+        phy = await self.phy(interface)
+        if refusal := phy.refusal(setting.channel, setting.width_mhz, radar=not radar_refusal):
+            raise RadioError(f"{self.name}: {refusal}")
+        if not set(covered).isdisjoint(phy.radar.barred):
+            raise RadioError(f"{self.name}: may not use {setting} for now, because radar was heard there")
 
     async def listen(self, interface: Interface, channels: list[int]) -> list[Beacon]:
         """Scan these channels, and make the kernel forget what earlier scans heard."""
@@ -333,6 +412,32 @@ class Nl80211Radio:
         except KernelRefusal as refusal:
             if refusal.code != already_code:
                 raise
+
+    def _on_radar_event(self) -> None:
+        self._phy, self._events_seen = None, self._events_seen + 1
+        if self._silencer is None or self._silencer.done():
+            self._silencer = asyncio.create_task(self._silence_after_radar())
+        self._tell_agent()
+
+    async def _silence_after_radar(self) -> None:
+        """The last resort, for when neither the owner nor the agent's retune has left a barred channel."""
+        handled = None
+        while handled != self._events_seen:
+            handled = self._events_seen
+            await asyncio.sleep(_SILENCED_AFTER_S / 2)
+            try:
+                if await self._is_on_barred_channel():
+                    await asyncio.sleep(_SILENCED_AFTER_S / 2)
+                    if await self._is_on_barred_channel():
+                        log.error("%s: is still on its channel after radar, so it leaves its mesh", self.name)
+                        await self.leave()
+            except RadioError as error:
+                log.warning("could not look for radar: %s", error)
+
+    async def _is_on_barred_channel(self) -> bool:
+        interface = await self.interface()
+        phy = await self.phy(interface)
+        return not _radar_channels(interface, phy).isdisjoint(phy.radar.barred)
 
     def _index(self) -> int:
         try:
@@ -364,11 +469,11 @@ class Nl80211Radio:
                 return f"{SHARED} interface {other.name}"
         return None
 
-    def _why_unreachable(self, interface: Interface, phy: Phy) -> str | None:
+    def _why_unreachable(self, interface: Interface, phy: Phy, *, radar: bool) -> str | None:
         """Why the agent could not join again on the present setting, if so."""
         if not interface.joined:
             return None
         channel = interface.setting.channel
         if channel is None:
             return f"it is on {interface.mhz} MHz, which is no channel that meshtune knows"
-        return phy.refusal(channel, interface.width_mhz, radar=self.handles_radar)
+        return phy.refusal(channel, interface.width_mhz, radar=radar)

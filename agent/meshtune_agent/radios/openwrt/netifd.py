@@ -44,6 +44,7 @@ class DeviceOptions:
     band: str = ""
     htmode: str = ""
     scan_list: str = ""
+    country: str = ""
     type: str | None = None  # given from OpenWrt 25.12, whose Wi-Fi scripts are written in ucode
 
     @property

@@ -6,7 +6,7 @@ delete the interface, which then could not scan, and would keep it off even if t
 
 import math
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from meshtune_agent.common.agent_config import RadioConfig
@@ -20,7 +20,7 @@ from meshtune_agent.common.protocol import (
     Setting,
     held_by,
 )
-from meshtune_agent.links.echoes import EchoReplies, UplinkNews
+from meshtune_agent.links.echoes import Departure, EchoReplies, UplinkNews
 from meshtune_agent.radios.interface import RadioError, beyond_repair
 from meshtune_agent.radios.linux.supplicant import supplicant_channels
 from meshtune_agent.radios.nl80211.radio import Nl80211Radio, held_by_hostapd
@@ -46,7 +46,8 @@ class OpenWrtRadio:
         self._refreshed_at_s = -math.inf
         self._refusal: str | None = None
         self._has_supplicant = True
-        self._htmode = ""
+        self._htmode = self._country = ""
+        kernel.owners_radar_refusal = self._radar_refusal
         self._access_points: tuple[str, ...] = ()  # as netifd lists them
         self._kernel_access_points: tuple[str, ...] = ()
         self._reached: Setting | None = None  # where the last tune() ended, if it ended well
@@ -105,6 +106,15 @@ class OpenWrtRadio:
             scan_barred=info.scan_barred or beyond_repair(self._refusal),
         )
 
+    async def _radar_refusal(self) -> str | None:
+        """OpenWrt hands a mesh on a radar channel to wpa_supplicant, with the country of its wifi-device."""
+        await self._refresh_netifd_state()
+        if not self._has_supplicant:
+            return "the kernel alone keeps sending after radar; install wpad-mesh-mbedtls"
+        if not self._country.isalpha():
+            return "wpa_supplicant would ignore radar; set `option country` on its wifi-device"
+        return None
+
     def _access_point_pin(self, unlisted: tuple[str, ...]) -> str | None:
         """uci moves the access points that netifd runs, but none that was started by hand."""
         if self._config.pinned is not None:
@@ -126,6 +136,12 @@ class OpenWrtRadio:
 
     def tell(self, news: UplinkNews) -> None:
         self._kernel.tell(news)
+
+    def watch_radar(self, on_event: Callable[[], None], on_notice: Callable[[str, Departure], None]) -> None:
+        self._kernel.watch_radar(on_event, on_notice)
+
+    async def notify(self, notice: Departure) -> None:
+        await self._kernel.notify(notice)
 
     async def clear_stale_peers(self) -> None:
         await self._kernel.clear_stale_peers()
@@ -151,6 +167,7 @@ class OpenWrtRadio:
         origin = note.origins.get(str(setting))
         running = placement.device.config.tuning
         if setting == PARKED and now is not None and origin in (None, running):
+            await self._kernel.abort_check()
             await self._kernel.leave()
         else:
             await self._restarter.restart(setting, origin, stage=True)
@@ -230,7 +247,7 @@ class OpenWrtRadio:
         self._refreshed_at_s = time.monotonic()
         self._kernel.shares_phy = placement.device.config.radio >= 0
         self._has_supplicant = await has_mesh_supplicant()
-        self._htmode = placement.device.config.htmode
+        self._htmode, self._country = placement.device.config.htmode, placement.device.config.country
         self._access_points = placement.access_points
         if mesh_id := placement.interface.config.mesh_id:
             self._kernel.mesh_id = mesh_id.encode()

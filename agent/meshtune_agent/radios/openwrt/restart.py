@@ -74,15 +74,21 @@ class Restarter:
                 limit_scan=has_supplicant and not placement.has_client,  # a client scans for its network
             )
 
+        with contextlib.suppress(RadioError):  # the interface may be gone, and its check with it
+            await self._kernel.abort_check()
         async with uci.turn():
             options = await uci.stage(self._name, choose) if stage else choose(config.tuning)
             await uci.reload(self._name, options, afresh=options == config.tuning or before in (None, PARKED))
         await self._await_setting(setting, before, placement.device_name)
         if setting == PARKED:
             await self._kernel.leave()
-        elif placement.encrypted and not await self._kernel.peered_by_daemon():
+        elif placement.encrypted and await self._runs_open():
             await self._kernel.leave()
             raise RadioError(f"{self._name}: came up unencrypted, so it left the mesh; see logread")
+
+    async def _runs_open(self) -> bool:
+        is_by_daemon = await self._kernel.peered_by_daemon()
+        return not (is_by_daemon or await self._kernel.is_checking(await self._kernel.interface()))
 
     async def _await_setting(self, setting: Setting, before: Setting | None, device_name: str) -> None:
         """`wifi` returns before netifd has begun, and netifd says `up` before the mesh is joined."""

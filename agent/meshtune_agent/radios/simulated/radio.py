@@ -1,15 +1,17 @@
 """A radio on simulated air. Like hardware, it hears one channel, reads noisily, and is slow and fallible."""
 
 import asyncio
+import math
 import random
 import time
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import count
 
-from meshtune_agent.common.channels import frequency_mhz
+from meshtune_agent.common.channels import RADAR_CHANNELS, frequency_mhz
 from meshtune_agent.common.levels import plausible_dbm
 from meshtune_agent.common.protocol import (
+    LISTENS_FOR_RADAR,
     MAX_NETWORKS,
     PARKED,
     ChannelNoise,
@@ -26,6 +28,7 @@ from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.measuring.beacon import Beacon
 from meshtune_agent.radios.measuring.noise import NoiseMeter
 from meshtune_agent.radios.simulated.air import Air, Airtime, simulated_mac
+from meshtune_agent.radios.simulated.dfs import PASSIVE_HIT_RATE, RadarKernel, supplicants_choice
 from meshtune_agent.radios.simulated.drivers import Driver, Habits
 from meshtune_agent.radios.simulated.traffic import Traffic
 
@@ -67,29 +70,93 @@ class Hardware:
     Without `habits` it is ideal: it knows what foreign senders take of each channel, which no real one does.
     """
 
-    def __init__(self, air: Air, node: str, info: RadioInfo, habits: Habits | None = None) -> None:
+    def __init__(
+        self,
+        air: Air,
+        node: str,
+        info: RadioInfo,
+        habits: Habits | None = None,
+        kernel: RadarKernel | None = None,
+    ) -> None:
+        """The radios of one router share a `kernel`."""
         self.air = air
         self.node = node
         self.info = info
         self.scans = 0
+        self.kernel = kernel or RadarKernel()
+        self.check_ends_s = math.inf
+        self._is_broken = False  # since wpa_supplicant's own restart of the mesh
+        self._radar_rng = random.Random(f"radar {air.seed} {info.mac}")
         self._driver = habits and Driver(habits, f"{air.seed} {info.mac}")
         self._meter = NoiseMeter(habits.name if habits else "")
         self._traffic = Traffic(air, node)
         self._counted_until_s = air.clock()
         self._just_scanned: Collection[int] = ()
         self.set(info.setting)
+        self._end_check()  # it has been running for long
+
+    @property
+    def is_sending(self) -> bool:
+        return self.info.setting.channel is not None and not (self.info.checking or self._is_broken)
 
     def set(self, setting: Setting) -> None:
+        """Like OpenWrt, it takes some other channel in place of a barred one, and says nothing."""
+        self._update_bars()
+        if self.info.is_barred(setting):
+            setting = supplicants_choice(replace(self.info, setting=setting), self._radar_rng)
         if self._driver:
             self._count_airtime(self._driver)
             self._driver.forget_peers()
         self._traffic.restart()
         limits_dbm = (each.max_power_dbm for each in self.info.channels if each.channel == setting.channel)
         self.info = replace(self.info, setting=setting, tx_power_dbm=next(limits_dbm, None))
-        self.air.put(self.node, self.info)
+        check_s = self.info.check_s(setting)
+        must_check = check_s > 0 and self.kernel.needs_check(setting)
+        self.check_ends_s, self._is_broken = self.air.clock() + check_s if must_check else math.inf, False
+        self._put(checking=must_check)
+
+    # Radar
+
+    def catch_up(self) -> bool:
+        """End a check or a bar whose time has come. Returns whether a check has ended."""
+        self._update_bars()
+        return self.air.clock() >= self.check_ends_s and self._end_check()
+
+    def hear_radar(self) -> Setting | None:
+        """React as wpa_supplicant does. Returns the new setting if it announces the switch to its peers."""
+        was_sending = self.is_sending
+        self.kernel.hear_radar(self.info.setting, self.air.clock())
+        self.set(self.info.setting)
+        if was_sending and self.is_sending:
+            return self.info.setting
+        self._is_broken = True
+        self._put(checking=self.info.checking)
+        return None
+
+    def _end_check(self) -> bool:
+        if was_checking := self.info.checking:
+            self.check_ends_s = math.inf
+            self.kernel.pass_check(self.info.setting)
+            self._put(checking=False)
+        return was_checking
+
+    def _update_bars(self) -> None:
+        if self.kernel.barred_until_s or self.info.barred:
+            barred = self.kernel.barred(self.air.clock())
+            self.info = self.info if barred == self.info.barred else replace(self.info, barred=barred)
+
+    def _put(self, *, checking: bool) -> None:
+        info = self.info
+        is_held = checking or (self.kernel.region != "ETSI" and info.check_s(info.setting) > 0)
+        if is_held or info.scan_barred == LISTENS_FOR_RADAR:
+            self.info = replace(info, checking=checking, scan_barred=LISTENS_FOR_RADAR if is_held else None)
+        is_silent = self.info.setting.channel and not self.is_sending
+        self.air.put(self.node, replace(self.info, setting=PARKED) if is_silent else self.info)
+
+    # Readings
 
     def stations(self) -> list[Heard]:
-        channel = self.info.setting.channel
+        channel = self.info.setting.channel if self.is_sending else None
         stations = [] if channel is None else self.air.stations(self.node, channel, self.info.mac)
         if driver := self._driver:
             return [_at(each, driver.station_level_dbm(each.mac, each.rss_dbm)) for each in stations]
@@ -108,14 +175,21 @@ class Hardware:
         return [self._ideal_reading(channel, channel in scanned) for channel in channels if channel]
 
     def scan(self, channels: Collection[int] | None = None) -> list[Heard]:
+        if self.info.scan_barred == LISTENS_FOR_RADAR:  # the kernel says EBUSY
+            return []
         usable = (each.channel for each in self.info.channels)
         self._just_scanned = [channel for channel in usable if channels is None or channel in channels]
         self.scans += 1
         heard = self.air.scan(self.node, set(self._just_scanned), self.info.mac)
+        heard = [each for each in heard if self._catches_beacon(each.channel)]
         if driver := self._driver:
             heard = [_at(each, driver.scanned_level_dbm(each.rss_dbm)) for each in heard]
             self._scan_with(driver, heard)
         return heard
+
+    def _catches_beacon(self, channel: int) -> bool:
+        is_passive = channel in RADAR_CHANNELS and self.info.check_s(Setting(channel)) > 0
+        return not is_passive or self._radar_rng.random() < PASSIVE_HIT_RATE
 
     def _scan_with(self, driver: Driver, heard: list[Heard]) -> None:
         own = self.info.setting.channel
@@ -174,6 +248,7 @@ class SimulatedRadio:
         self._rng = random.Random(hardware.info.mac)
 
     async def describe(self) -> RadioInfo:
+        self._hardware.catch_up()
         return self._hardware.info
 
     async def stations(self) -> list[Heard]:

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 
 from meshtune.daemon.config import DAY_S
+from meshtune.daemon.state.fallbacks import with_fallbacks
 from meshtune.daemon.state.inventory import Inventory, RouterState
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.modelling import take_snapshot
+from meshtune.daemon.storage.records import RolloutKind
 from meshtune.rollout.topology import Settings
 from meshtune_agent.common.protocol import Setting
 
@@ -43,6 +45,12 @@ class CatchUpBackoff:
         return due
 
 
+def destination(mesh: MeshState, kind: RolloutKind, target: Settings, now_s: float) -> Settings:
+    """Where a rollout takes the radios just now. Its target keeps the radar channels, for a later return."""
+    away = mesh.inventory.routers.keys() - mesh.inventory.online(now_s) if kind == "catch-up" else ()
+    return with_fallbacks(mesh, target, away=away)
+
+
 def fitting_target(mesh: MeshState, target: Settings, now_s: float) -> Settings:
     """The target, as far as it may still be followed. Elsewhere, the radios are to stay as they are.
 
@@ -55,9 +63,10 @@ def fitting_target(mesh: MeshState, target: Settings, now_s: float) -> Settings:
         node: {radio: setting for radio, setting in radios.items() if (node, radio) not in withdrawn}
         for node, radios in target.items()
     }
-    if withdrawn:
-        snapshot = take_snapshot(mesh, now_s, fitting, spare_links_may_go=True)
-    return {} if snapshot.check_failures(fitting) else fitting
+    wanted = destination(mesh, "catch-up", fitting, now_s)
+    if wanted != target:
+        snapshot = take_snapshot(mesh, now_s, wanted, spare_links_may_go=True)
+    return {} if snapshot.check_failures(wanted) else fitting
 
 
 def _drifted(router: RouterState, wanted: dict[str, Setting]) -> bool:

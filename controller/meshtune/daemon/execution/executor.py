@@ -6,16 +6,18 @@ from collections import Counter
 from concurrent.futures import Executor, Future
 
 from meshtune.daemon.config import DAY_S
+from meshtune.daemon.execution.catch_up import destination
 from meshtune.daemon.state.channel_faults import ChannelFault, channel_fault
+from meshtune.daemon.state.fallbacks import avoided_in
 from meshtune.daemon.state.links import pair_of
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.modelling import take_snapshot
 from meshtune.daemon.storage.journal import Journal
 from meshtune.daemon.storage.records import Rollout
 from meshtune.rollout.machine import Failure, StepMachine, Timing, WaveRunner
-from meshtune.rollout.steps import Step, Wave, interrupted_routers, order_steps
+from meshtune.rollout.steps import Step, Wave, disturbs_more, order_steps
 from meshtune.text import counted
-from meshtune_agent.common.protocol import Phase
+from meshtune_agent.common.protocol import LEFT_FOR_RADAR, Phase
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +56,7 @@ class RolloutExecutor:
         self._failures: Counter[str] = Counter()
         self._failed_waves = 0
         self._proposed = proposed
+        self._avoided = mesh.radar.avoided  # as the order has assumed
         self._wait(now_s, 0.0)
 
     @property
@@ -64,7 +67,9 @@ class RolloutExecutor:
         """Take the rollout's next action. While `held`, a running wave finishes but no new wave starts."""
         if self.busy:
             return
-        if self.runner and self.runner.failed:
+        if self._mesh.radar.avoided != self._avoided:
+            self._heed_radar(now_s)
+        elif self.runner and self.runner.failed:
             self._count_failures(self.runner.failed, now_s)
             self._wait(now_s, self._timing.answer_s)
         elif self.runner and self.runner.exhausted:
@@ -83,6 +88,11 @@ class RolloutExecutor:
         """Drop the remaining waves, which name routers that are gone. Call between waves."""
         self.runner = self._ordering = self._proposed = None
 
+    def _heed_radar(self, now_s: float) -> None:
+        """Groups have gone to their fallbacks, or soon will. No router is to blame for a step that failed."""
+        self._avoided, self._proposed = self._mesh.radar.avoided, None
+        self._wait(now_s, self._timing.answer_s)
+
     def _wait(self, now_s: float, pause_s: float) -> None:
         self.runner = self._ordering = None
         self._order_at_s = now_s + pause_s
@@ -93,8 +103,14 @@ class RolloutExecutor:
         in_grace_period = now_s < self._grace_until_s
         if in_grace_period and not self._routers_are_ready(now_s):
             return
-        wanted = self._rollout.target
         is_plan = self._rollout.kind == "plan"
+        if is_plan and (struck := avoided_in(self._mesh, self._rollout.target)):
+            node, radio = struck[0]
+            self.gave_up = (
+                f"{node} has to avoid channel {self._rollout.target[node][radio].channel} for radar"
+            )
+            return
+        wanted = destination(self._mesh, self._rollout.kind, self._rollout.target, now_s)
         snapshot = take_snapshot(self._mesh, now_s, wanted, spare_links_may_go=not is_plan)
         if is_plan and (withdrawn := snapshot.onto_withdrawn_channels(wanted)):
             node, radio = withdrawn[0]
@@ -117,8 +133,8 @@ class RolloutExecutor:
         self._ordering = None
         try:
             waves, proposed, self._proposed = ordering.result(), self._proposed, None
-            # A fresh order knows the latest links, but may cut off no more than the operator was told.
-            if proposed and not set(interrupted_routers(waves)) <= set(interrupted_routers(proposed)):
+            # A fresh order knows the latest links, but may disturb no more than the operator was told.
+            if proposed and disturbs_more(waves, proposed):
                 waves = proposed
             self.runner = WaveRunner(waves)
         except Exception as error:  # a bug in the ordering must not stop the controller
@@ -167,7 +183,7 @@ class RolloutExecutor:
             self._journal.note(
                 "step-failed", self._describe(machine.step, failure), self._rollout, level=logging.WARNING
             )
-            if failure.is_failed_proof and has_other_cause:
+            if failure.reason.startswith(LEFT_FOR_RADAR) or (failure.is_failed_proof and has_other_cause):
                 continue
             # The next order must not count on these channels, not even for a bypass.
             tried = {at.channel for at in machine.step.moves.get(node, {}).values() if at.channel}

@@ -1,4 +1,4 @@
-"""Telling routers who their neighbours are, and their part in passing on news of the gateways."""
+"""Telling routers their neighbours, their fallbacks, and their part in passing on news of the gateways."""
 
 import math
 from collections import deque
@@ -8,7 +8,7 @@ from meshtune.daemon.state.mesh import MeshState
 from meshtune.rollout.machine import Outbox
 from meshtune_agent.common.protocol import MAX_NEIGHBOURS, MAX_NEWS_DEPTH, Brief, Neighbour
 
-# Each neighbour list costs the router a write to flash, so only a list with a new neighbour is sent at once.
+# Each neighbour list costs the router a write to flash, so only new neighbours and fallbacks go at once.
 _REVIEWS_BETWEEN_LISTS = 10
 
 
@@ -51,15 +51,19 @@ class NeighbourLists:
             # While no path to a router is known, what it was told last is the best guess.
             told = router.report.news_source, router.report.news_depth
             is_source, depth = sources.get(node, told)
+            can_use_radar = any(each.check_s for info in router.report.radios for each in info.channels)
+            fallbacks = self._mesh.fallbacks if can_use_radar or router.report.fallbacks else ()
+            has_other_fallbacks = fallbacks != router.report.fallbacks
             is_outdated = (
                 neighbours != has
+                or has_other_fallbacks
                 or router.report.move_access_points not in (None, may_move)
                 or (router.report.passes_news and told != (is_source, depth))
             )
             if (
                 is_outdated
                 and router.online(now_s)
-                and (has_new_neighbour or self._may_send_list(node, has, now_s))
+                and (has_new_neighbour or has_other_fallbacks or self._may_send_list(node, has, now_s))
             ):
                 self._list_sent[node] = now_s, has
                 brief = Brief(
@@ -68,6 +72,7 @@ class NeighbourLists:
                     move_access_points=may_move,
                     news_source=is_source,
                     news_depth=depth,
+                    fallbacks=fallbacks,
                 )
                 outbox.append((node, brief))
         return outbox

@@ -145,6 +145,7 @@ class Rescuer:
             if (node, radio.name) not in placed and radio.pinned_channel is None
             for channel in channels
             if radio.allows(channel) and snapshot.is_legal(node, radio, Setting(channel))
+            if channel not in self._mesh.radar.avoided.get(node, ())
         ]
         if not options:
             return False

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
-from meshtune.daemon.execution.catch_up import CatchUpBackoff, fitting_target
+from meshtune.daemon.execution.catch_up import CatchUpBackoff, destination, fitting_target
 from meshtune.daemon.execution.executor import RolloutExecutor
 from meshtune.daemon.execution.rescue import Rescuer
 from meshtune.daemon.execution.verification import Verdict, Verification, figures_with_estimate
@@ -98,7 +98,7 @@ class Supervisor:
         if (earlier := self.way_back) is None:
             raise OperationError("there is no plan to roll back")
         snapshot = take_snapshot(self._mesh, now_s, earlier, spare_links_may_go=True)
-        if check_failures := snapshot.check_failures(earlier):
+        if check_failures := snapshot.check_failures(destination(self._mesh, "rollback", earlier, now_s)):
             raise OperationError(f"the earlier channels no longer fit the mesh: {check_failures[0]}")
         ended = [self._end("cancelled", "rolled back by the operator", now_s)] if self.active else []
         self.interrupt("rolled back", now_s)
@@ -141,7 +141,9 @@ class Supervisor:
             reason = f"reaching back for {listed(rescue.lost)}"
             rollout = self._new("rescue", reason, rescue.before, rescue.target, now_s)
             self._begin(replace(rollout, awaited=rescue.lost), now_s)
-        elif due := self._catch_up_backoff.take_due(target or {}, mesh.quarantined, now_s):
+        elif due := self._catch_up_backoff.take_due(
+            destination(mesh, "catch-up", target or {}, now_s), mesh.quarantined, now_s
+        ):
             reason = f"bringing {listed(due)} up to date"
             fitting = fitting_target(mesh, target or {}, now_s)
             self._begin(self._new("catch-up", reason, mesh.inventory.settings(), fitting, now_s), now_s)

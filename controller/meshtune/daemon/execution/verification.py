@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from meshtune.daemon.execution.catch_up import destination
 from meshtune.daemon.execution.regression import comparable_retry_share, regression
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.modelling import take_snapshot
@@ -54,7 +55,12 @@ class Verification:
             return None if is_waiting else Verdict("failed", f"{listed(rollout.awaited)} did not come back")
         if rollout.kind == "plan" and (harm := self._measure(now_s)):
             return Verdict("worse", harm)
-        behind = sorted(differences(self._mesh.inventory.settings(), rollout.target))
+        wanted = (
+            rollout.target
+            if rollout.kind == "plan"
+            else destination(self._mesh, rollout.kind, rollout.target, now_s)
+        )
+        behind = sorted(differences(self._mesh.inventory.settings(), wanted))
         return Verdict("confirmed", f"{listed(behind)} did not follow yet" if behind else None)
 
     def _lost_a_channel(self, node: str) -> bool:
@@ -68,8 +74,11 @@ class Verification:
             if node in (tx, rx)
         )
         own = _channels(before, node)
+        running = self._mesh.inventory.settings()  # a router that was cut off may have left the target again
         return any(
-            (own & _channels(before, other)) - _channels(target, other) for other in near if other in target
+            (own & _channels(before, other)) - (_channels(target, other) & _channels(running, other))
+            for other in near
+            if other in target
         )
 
     def _measure(self, now_s: float) -> str | None:

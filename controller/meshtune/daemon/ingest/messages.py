@@ -12,10 +12,12 @@ from meshtune_agent.common.levels import is_plausible_dbm
 from meshtune_agent.common.protocol import (
     MAC_PATTERN,
     MAX_ACCESS_POINTS,
+    MAX_FALLBACKS,
     MAX_HEARD,
     MAX_MESSAGE_BYTES,
     MAX_NEIGHBOURS,
     MAX_NETWORKS,
+    MAX_RADAR_EVENTS,
     MAX_RADIOS,
     MAX_STREAMS,
     MAX_WARNINGS,
@@ -31,6 +33,7 @@ Message = TypeVar("Message")
 
 MAX_TEXT = 2000
 _MAX_COVERED = 16  # the channels in 320 MHz
+_LONGEST_CHECK_S = 1800
 MAX_COUNTER = 2**53  # beyond this, JSON numbers stop being exact
 
 _REPORT, _STATUS, _BEACON = TypeAdapter(Report), TypeAdapter(Status), TypeAdapter(ControllerBeacon)
@@ -107,6 +110,10 @@ def _report_faults(report: Report) -> Iterator[str]:
         ("neighbours", report.neighbours or (), MAX_NEIGHBOURS),
         ("wired", report.wired, MAX_WIRED_PORTS),
         ("warnings", report.warnings, MAX_WARNINGS),
+        ("fallbacks", report.fallbacks, MAX_FALLBACKS),
+        ("radar", report.radar, MAX_RADAR_EVENTS),
+        *(("radar channels", event.channels, len(ALL_CHANNELS)) for event in report.radar),
+        *(("barred", radio.barred, len(ALL_CHANNELS)) for radio in report.radios),
         *(("networks", reading.networks or (), MAX_NETWORKS) for reading in report.noise),
         *(
             ("covers", each.covers, _MAX_COVERED)
@@ -125,6 +132,12 @@ def _report_faults(report: Report) -> Iterator[str]:
     if not all(abs(each.traffic_bytes) < 2**66 for each in report.heard):
         yield "heard: traffic_bytes is more than any counter holds"
     yield from (f"home: {fault}" for fault in _setting_faults(report.home))
+    if not all(
+        e.channels and all(map(is_channel, e.channels)) and math.isfinite(e.at_s) for e in report.radar
+    ):
+        yield "radar: each event needs channels that exist, and a finite time"
+    if not all(is_channel(each.block) and is_channel(each.channel) for each in report.fallbacks):
+        yield "fallbacks: there is no such channel"
     if not 0.05 <= report.interval_s <= 600:
         yield "interval_s must be between 0.05 and 600"
     if not all(abs(metres) <= 1e8 for metres in report.position or ()):
@@ -136,8 +149,15 @@ def _report_faults(report: Report) -> Iterator[str]:
             yield f"radios: {radio.mac!r:.80} is not a lower-case MAC address"
         if radio.streams is not None and not 1 <= radio.streams <= MAX_STREAMS:
             yield f"radios: streams must be between 1 and {MAX_STREAMS}"
+        if not all(0 <= each.check_s <= _LONGEST_CHECK_S for each in radio.channels):
+            yield f"radios: check_s must be between 0 and {_LONGEST_CHECK_S}"
         yield from _too_long(
-            radio.pinned, radio.owner, radio.country, radio.scan_barred, *radio.access_points
+            radio.pinned,
+            radio.owner,
+            radio.country,
+            radio.scan_barred,
+            radio.radar_refusal,
+            *radio.access_points,
         )
     yield from _too_long(report.version, *report.warnings)
 

@@ -1,9 +1,10 @@
 """Making a proposal from a snapshot, and telling when one is stale. These functions are pure, and slow."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from meshtune.daemon.config import ControllerConfig
+from meshtune.daemon.replanning.radar_free_path import held_to_radar_free_path
 from meshtune.daemon.state.snapshot import Snapshot
 from meshtune.errors import NoValidPlanError
 from meshtune.model.check import violations
@@ -69,7 +70,7 @@ def propose(
     request = Request(
         objective=snapshot.objective, time_limit_s=wanted.time_limit_s, effort=wanted.effort, stop=stop
     )
-    found = _meeting_locks(snapshot, recommend(snapshot.mesh, wanted.solver, request, config.policy.min_gain))
+    found = _meeting_locks(snapshot, _recommend(snapshot, config, request))
     if found.plan is found.today:
         with_advice = with_advice and wanted.advice and wanted.solver == "auto"
         return PlanningResult(None, advise(found, request) if with_advice else None)
@@ -89,6 +90,19 @@ def propose(
     return PlanningResult(
         Proposal(snapshot, found.today, found.plan, target, waves, found.need, urgent), None
     )
+
+
+def _recommend(snapshot: Snapshot, config: ControllerConfig, request: Request) -> Recommendation:
+    """A plan that would leave routers to radar's mercy is made again, with their radar-free radios held."""
+    solver, min_gain = config.planning.solver, config.policy.min_gain
+    found = recommend(snapshot.mesh, solver, request, min_gain)
+    if found.plan is found.today or not (held := held_to_radar_free_path(snapshot, found.plan.configuration)):
+        return found
+    plan = snapshot.plan(snapshot.target(recommend(held, solver, request, min_gain).plan.configuration))
+    if problems := violations(snapshot.mesh, plan.configuration):
+        raise NoValidPlanError(problems[0])
+    is_worthwhile = found.need or is_better(plan, found.today, max(min_gain, MODEL_ERROR))
+    return replace(found, plan=plan if is_worthwhile else found.today)
 
 
 def _meeting_locks(snapshot: Snapshot, found: Recommendation) -> Recommendation:

@@ -13,7 +13,7 @@ from meshtune.daemon.state.snapshot import Snapshot
 from meshtune.daemon.storage.journal import Journal
 from meshtune.errors import InputError, OperationError
 from meshtune.planning.advice import Advice
-from meshtune.rollout.steps import interrupted_routers
+from meshtune.rollout.steps import interrupted_routers, radar_checks_s
 from meshtune.text import counted, listed
 from meshtune.writers.plan_tables import gain_in_words, restarting_access_points
 
@@ -181,11 +181,13 @@ class PlanScheduler:
 
 def describe(proposal: Proposal) -> str:
     interrupted = len(interrupted_routers(proposal.waves))
+    checks_s = radar_checks_s(proposal.waves)
     restarts = len(restarting_access_points(proposal.plan))
     return (
         f"Plan {proposal.id} proposed{f' because {proposal.need}' if proposal.need else ''}: "
         f"{gain_in_words(proposal.running, proposal.plan)}, "
         f"moving {counted(len(proposal.plan.moved), 'radio')} in {counted(len(proposal.waves), 'wave')}; "
         f"{counted(interrupted, 'router')} cut off for a while"
+        + (f", radar checks of {checks_s:.0f} s in all" if checks_s else "")
         + (f", {counted(restarts, 'access point')} restarted." if restarts else ".")
     )

@@ -43,8 +43,8 @@ class RouterState:
 
     @property
     def is_at_rest(self) -> bool:
-        """Whether its settings are meant to last: no change and no visit is under way."""
-        return self.status.phase in AT_REST
+        """Whether its settings are meant to last: no change, visit or radar check is under way."""
+        return self.status.phase in AT_REST and not any(info.checking for info in self.report.radios)
 
     @property
     def is_on_trial(self) -> bool:

@@ -8,10 +8,11 @@ from meshtune.daemon.state.links import Links, Pair, pair_of
 from meshtune.daemon.state.measurements import Measurements
 from meshtune.daemon.state.missing import MissingRouters
 from meshtune.daemon.state.performance import LinkPerformance, MeshFigures, summarise
+from meshtune.daemon.state.radar_log import RadarLog
 from meshtune.daemon.state.regulations import Rulebook
 from meshtune.daemon.state.unmanaged_peers import UnmanagedPeers
 from meshtune.rollout.topology import Settings
-from meshtune_agent.common.protocol import Report
+from meshtune_agent.common.protocol import Fallback, Report
 
 
 class MeshState:
@@ -26,6 +27,8 @@ class MeshState:
         self.unmanaged_peers = UnmanagedPeers(self.inventory.node_of_mac)
         self.links = Links(config, self.inventory, self.measurements, self.rulebook)
         self.missing = MissingRouters()
+        self.radar = RadarLog(config.timing.radar_rest_s)
+        self.fallbacks: tuple[Fallback, ...] = ()  # what every router should have
         self.pending: Settings | None = None  # the target that is proposed or under way
         self.revision = 0  # rises when nodes, radios, links or interference have changed
         # Faults that made a rollout fail, each with the time until which plans avoid it.
@@ -73,6 +76,8 @@ class MeshState:
             self.measurements.busy.revision,
             self.performance.revision,
             {*self.blocked_channels, *self.quarantined},
+            self.radar.avoided,
+            [router.report.fallbacks for router in self.inventory.routers.values()],
             set(self.serving_unmanaged_peers()),
             cables,
             [router.report.routing for router in self.inventory.routers.values()],
@@ -100,6 +105,7 @@ class MeshState:
             if is_later and not routers[old].online(now_s):
                 renamed[old] = new
         for old, new in renamed.items():
+            self.radar.rename(old, new)
             self.forget(old)
             self.inventory.take_report(new, replace(routers[new].report, status=routers[new].status), now_s)
         return renamed

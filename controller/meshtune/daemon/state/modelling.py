@@ -10,6 +10,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from meshtune.daemon.config import ControllerConfig
+from meshtune.daemon.state.fallbacks import closed_channels, with_fallbacks
 from meshtune.daemon.state.links import Pair, pair_of
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.outside import add_outside
@@ -50,6 +51,7 @@ def take_snapshot(
     # A router may be left behind only if it will search for its mesh, which takes a running agent that has
     # its neighbour list.
     frozen = forwarding | (state.lacking_neighbour_list() - online)
+    target = target and with_fallbacks(state, target)
     serving, rules = state.serving_unmanaged_peers(), state.rulebook.routers
 
     settings, hardware, planned = {}, {}, {}
@@ -69,7 +71,9 @@ def take_snapshot(
             for info, at in zip(router.report.radios, settings[node].values(), strict=True)
         )
         planned[node] = _with_every_band_on_air(
-            _locked(_as_plans_may_use(state, node, radio, info), state.locks.get(node, {}).get(radio.name))
+            _locked(
+                _as_plans_may_use(state, node, radio, info, now_s), state.locks.get(node, {}).get(radio.name)
+            )
             for radio, info in zip(hardware[node], router.report.radios, strict=True)
         )
 
@@ -177,13 +181,13 @@ def _locked(radio: Radio, channel: int | None) -> Radio:
     return replace(radio.limited_to({channel: radio.widest_mhz(channel)}), stays_on_air=True)
 
 
-def _as_plans_may_use(state: MeshState, node: str, radio: Radio, info: RadioInfo) -> Radio:
+def _as_plans_may_use(state: MeshState, node: str, radio: Radio, info: RadioInfo, now_s: float) -> Radio:
     radio = replace(radio, level_offsets_db=state.rulebook.routers[node].level_offsets_db(radio.name))
     if not radio.channels:
         return radio
     if node in state.quarantined:
         return _fixed(replace(radio, held_by_access_point=False))
-    radar = frozenset(each.channel for each in info.channels if each.radar and not state.config.allow_radar)
+    radar = closed_channels(state, node, info, now_s)
     usable = {each.channel for each in info.channels} - radar
     usable -= {channel for *blocked, channel in state.blocked_channels if blocked == [node, radio.name]}
     if usable >= radio.channels:

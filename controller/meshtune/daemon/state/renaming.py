@@ -35,6 +35,7 @@ def rename_router(mesh: MeshState, old: str, new: str) -> None:
             table[new] = table.pop(old)
 
     mesh.performance.rename(old, new)
+    mesh.radar.rename(old, new)
     mesh.forget(old)
     mesh.restore(new, router.report, router.heard_at_s)
     mesh.inventory.routers[new] = router

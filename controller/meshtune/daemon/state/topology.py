@@ -105,6 +105,12 @@ def rollout_topology(
             online=node.id in online,
             answers=node.id not in state.quarantined,
             stored=routers[node.id].status.stored,
+            checks_s={
+                each.channel: each.check_s
+                for info in routers[node.id].report.radios
+                for each in info.channels
+                if each.check_s
+            },
         )
         for index, node in enumerate(mesh.nodes)
         if node.id in present

@@ -9,6 +9,7 @@ from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.ingest.messages import decode_report
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.state.performance import DirectedRate, RateFilter
+from meshtune.daemon.state.radar_log import RadarHit
 from meshtune.daemon.state.signals import RssFilter
 from meshtune.daemon.storage.records import PRESENCE_KINDS, DesiredState, Event, Rollout
 from meshtune.daemon.storage.samples import SAMPLE_TABLES, Samples
@@ -57,8 +58,13 @@ CREATE TABLE bit_rates (
 );
 {SAMPLE_TABLES}
 """
+_TO_FORMAT_5 = """
+CREATE TABLE radar (
+    node TEXT, channels BLOB NOT NULL, heard INTEGER, age_s REAL NOT NULL, origin TEXT, is_over INTEGER
+);
+"""
 # Each leads from the format of its index to the next.
-_MIGRATIONS = (_FORMAT_1, _TO_FORMAT_2, _TO_FORMAT_3, _TO_FORMAT_4)
+_MIGRATIONS = (_FORMAT_1, _TO_FORMAT_2, _TO_FORMAT_3, _TO_FORMAT_4, _TO_FORMAT_5)
 DATABASE_VERSION = len(_MIGRATIONS)
 
 
@@ -220,6 +226,10 @@ class Database:
                 )
                 for tx, rx, at, rate, retries in mesh.performance.rates(now_s)
             ),
+            "radar (?, ?, ?, ?, ?, ?)": (
+                (hit.node, encode(hit.channels), hit.heard, now_s - hit.at_s, hit.origin, hit.is_over)
+                for hit in mesh.radar.hits
+            ),
             "busy (?, ?, ?)": ((*key, share) for key, share in measured.busy.measured.items()),
             "traffic (?, ?, ?)": ((*key, rate) for key, rate in measured.bytes_per_s.items()),
         }
@@ -252,6 +262,11 @@ class Database:
         ):
             rate = RateFilter(mean, variance, samples, now_s - age_s)
             mesh.performance.restore(DirectedRate(tx, rx, Setting(channel, width_mhz), rate, retries))
+        mesh.radar.hits = [
+            RadarHit(node, tuple(parse_json(channels)), bool(heard), now_s - age_s, origin, bool(is_over))
+            for node, channels, heard, age_s, origin, is_over in rows("SELECT * FROM radar")
+        ]
+        mesh.radar.update(measured.signals.strongest, now_s, may_return=False)
         measured.busy.measured = {
             (node, channel): share for node, channel, share in rows("SELECT * FROM busy")
         }

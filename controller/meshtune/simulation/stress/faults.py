@@ -8,6 +8,7 @@ from functools import partial
 from meshtune.daemon.config import DAY_S
 from meshtune.simulation.stress.meshes import OFFERED
 from meshtune.simulation.stress.operator import Operator
+from meshtune.simulation.stress.radar import radar_channels_in_use
 from meshtune.simulation.stress.rules import Rules
 from meshtune.simulation.virtual.environment import LATENCY_S, NoFaults
 from meshtune.simulation.virtual.medium import Impairment
@@ -49,6 +50,10 @@ KINDS = (
     "rollback",
     "old_backup",
 )
+# A false alarm strikes one router once. A real radar stays for a while, at one router or at many.
+RADAR_KINDS = ("false_alarm", "radar_at_one", "radar_at_many")
+_SWEEP_S, _MOST_SWEEPS = 12.0, 50
+_RADAR_WAITS_S = 90.0  # and then looks again for a radio to strike
 
 
 class Faults(NoFaults):
@@ -89,6 +94,8 @@ class Faults(NoFaults):
                 self._message_rates[kind] = rng.uniform(0.02, 0.3)
             case "dead_link" | "dead_on_channel" | "lossy_link" | "fade" | "distortion":
                 self._later(rng.choice((0.0, rng.uniform(0, 2 * self.until_s))), self._impair, kind)
+            case "false_alarm" | "radar_at_one" | "radar_at_many":
+                self._later(rng.uniform(0, 2 * self.until_s), self._begin_radar, kind)
             case "old_backup":
                 backup_s, restore_s = sorted(rng.uniform(0, 2 * self.until_s) for _ in range(2))
                 world.after(backup_s, self._operator.order, "backup")
@@ -189,6 +196,25 @@ class Faults(NoFaults):
         delivery = {"fade": 1.0, "distortion": 1.0, "lossy_link": rng.choice((0.05, 0.5, 0.8))}.get(kind, 0.0)
         for channel in channels:
             world.impair(a, b, Impairment(channel, fade_db, delivery, distortion_db))
+
+    def _begin_radar(self, kind: str) -> None:
+        world, rng = self._world, self._rng
+        if not (in_use := radar_channels_in_use(world)):
+            if world.now_s < 2 * self.until_s - _RADAR_WAITS_S:
+                self._later(rng.uniform(0, _RADAR_WAITS_S), self._begin_radar, kind)
+            return
+        self._fire(kind)
+        node, channel = rng.choice(in_use)
+        nodes = [node]
+        if kind == "radar_at_many":
+            nodes += rng.choice((list(world.air.places[node].hears_dbm["5"]), list(world.routers)))
+        for sweep in range(1 if kind == "false_alarm" else rng.randint(1, _MOST_SWEEPS)):
+            world.after(sweep * _SWEEP_S, self._sweep, sorted(set(nodes)), channel)
+
+    def _sweep(self, nodes: list[str], channel: int) -> None:
+        if self._world.radar(nodes, channel):
+            self.last_at_s = max(self.last_at_s, self._world.now_s)
+            self._rules.note_fault()
 
     def _strike(self, kind: str, router: VirtualRouter) -> None:
         world = self._world

@@ -1,6 +1,7 @@
 """Random meshes for stress runs: mostly small and sparse, since those are the easiest to strand."""
 
 import random
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,12 +9,15 @@ import numpy as np
 from meshtune.model.hardware import Node, Radio
 from meshtune.model.mesh import Mesh
 from meshtune.model.propagation import Propagation
+from meshtune.model.regulations.rules import ChannelRule, Regulations
 from meshtune_agent.common.channels import Band
 from meshtune_agent.common.protocol import PARKED, Setting
 
 MOST_ROUTERS = 40
 WITHDRAWN = (36, 40, 44, 48)  # every run starts with radios here, so a change is always needed
 OFFERED = (1, 6, 11, 149, 153, 157, 161, 52, 56, 60, 64)
+# In a mesh with radar, these need checks. Elsewhere, those on offer are channels like any other.
+RADAR = (52, 56, 60, 64, 100, 104, 108, 112)
 
 _LOW_BAND = frozenset(channel for channel in OFFERED if channel <= 11)
 _HIGH_BAND = frozenset((*WITHDRAWN, *OFFERED)) - _LOW_BAND
@@ -64,6 +68,19 @@ def random_mesh(rng: random.Random) -> Mesh:
     ]
     cables = rng.sample(links, k=rng.choice((0, 0, 0, 1, 2)))
     return Mesh.build(nodes, (*WITHDRAWN, *OFFERED), (), _propagation(size, links, rng), cables=cables)
+
+
+def with_radar_rules(mesh: Mesh) -> Mesh:
+    """The same mesh, with a second block of radar channels, and with rules that flag both."""
+    channels = tuple(dict.fromkeys((*mesh.channels, *RADAR)))
+    rules = Regulations(frozenset(ChannelRule(channel, radar=channel in RADAR) for channel in channels))
+
+    def ruled(radio: Radio) -> Radio:
+        is_high = radio.channels == _HIGH_BAND
+        return replace(radio, channels=_HIGH_BAND.union(RADAR), regulations=rules) if is_high else radio
+
+    nodes = [replace(node, radios=tuple(map(ruled, node.radios))) for node in mesh.nodes]
+    return Mesh.build(nodes, channels, (), mesh.propagation, cables=mesh.cables.tolist())
 
 
 def _propagation(size: int, links: list[tuple[int, int]], rng: random.Random) -> dict[Band, Propagation]:

@@ -1,4 +1,4 @@
-"""The six rules that every run must keep. docs/rollout.md states them.
+"""The seven rules that every run must keep. docs/rollout.md states them.
 
 The watch takes the links, the paths and the radios from the simulated world. From the controller it takes
 only what an operator would read: the designated links, proposals, and how each rollout began and ended.
@@ -6,13 +6,20 @@ only what an operator would read: the designated links, proposals, and how each 
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 from meshtune.daemon.controller import Controller
 from meshtune.daemon.replanning.proposals import Proposal
 from meshtune.daemon.state.links import Pair
 from meshtune.daemon.storage.records import Rollout
-from meshtune.rollout.steps import SLOWEST_RETUNE_S, SLOWEST_ROUTING_S, interrupted_routers
+from meshtune.rollout.steps import (
+    SLOWEST_ROUTING_S,
+    interrupted_routers,
+    longest_duration_s,
+    longest_outage_s,
+)
 from meshtune.rollout.topology import Settings, differences
+from meshtune.simulation.stress.radar import Law
 from meshtune.simulation.virtual.medium import Impairment, OnAir
 from meshtune.simulation.virtual.world import World
 from meshtune_agent.common.protocol import Phase, Setting
@@ -35,6 +42,9 @@ class _Watched:
     delivery: dict[Pair, float]  # of the designated links
     impairments: dict[Pair, tuple[Impairment, ...]]
     announced: set[str] | None  # for a plan, the routers that its proposal said would be cut off
+    announced_outage_s: float = SLOWEST_ROUTING_S
+    announced_duration_s: float = math.inf
+    duration_s: float = 0.0
     has_moved: bool = False  # until then, an outage is the doing of an earlier rollout
     cut_off: set[str] = field(default_factory=set)
     longest_outage_s: float = 0.0
@@ -57,6 +67,7 @@ class Rules:
         self._unheard_since_s: dict[str, float] = {}  # running agents that do not reach a running broker
         self._overdue_since_s: dict[tuple[int, str], float] = {}  # by rule and router
         self._anyone_lost_at_s = -math.inf
+        self._law = Law(world, partial(self._breach, 7))
         world.on_tick, world.on_air_changed = self._on_tick, self._on_air_changed
         world.routing.on_updated, world.on_phase = self._on_routes, self._on_phase
         world.after(_CHECK_EVERY_S, self._check_regularly)
@@ -89,6 +100,7 @@ class Rules:
         pathless = [node for node, r in world.routers.items() if r.powered and not world.air.has_path(node)]
         self._pathless_since_s = {node: self._pathless_since_s.get(node, world.now_s) for node in pathless}
         self._unhealthy_at_s = world.now_s
+        self._law.watch()
         if self._watched and self._watched.has_moved:
             self._watched.cut_off.update(self._watched.with_path.intersection(pathless))
 
@@ -119,6 +131,8 @@ class Rules:
                 self._check_confirmed(watched)
         if rollout and rollout.active and not self._watched:
             self._begin(rollout, controller)
+        if self._watched and self._watched.rollout.state == "running":
+            self._watched.duration_s = self._world.now_s - self._watched.began_s
         self._proposal = controller.scheduler.proposal
 
     def _begin(self, rollout: Rollout, controller: Controller) -> None:
@@ -130,6 +144,12 @@ class Rules:
         announced = {known_as.get(n, n) for n in interrupted_routers(proposal.waves)} if proposal else None
         impairments = {pair: world.air.impairments(*pair) for pair in delivery}
         self._watched = _Watched(rollout, world.now_s, settings, with_path, delivery, impairments, announced)
+        if proposal:
+            self._watched.announced_duration_s = longest_duration_s(
+                proposal.waves, world.config.timing.lead_s
+            )
+            if announced:
+                self._watched.announced_outage_s = longest_outage_s(proposal.waves)
 
     # The rules
 
@@ -179,8 +199,12 @@ class Rules:
         if watched.announced is not None and not had_trouble:
             if unannounced := watched.cut_off - watched.announced:
                 self._breach(6, f"{name} cut off {min(unannounced)}, which its proposal did not say")
-            if watched.longest_outage_s > SLOWEST_ROUTING_S + SLOWEST_RETUNE_S * bool(watched.announced) + 1:
+            if watched.longest_outage_s > watched.announced_outage_s + 1:
                 self._breach(6, f"an outage in {name} took {watched.longest_outage_s:.0f} s")
+            if watched.duration_s > watched.announced_duration_s:
+                self._breach(
+                    6, f"{name} took {watched.duration_s:.0f} s, which is longer than its proposal said"
+                )
 
     def _check_regularly(self) -> None:
         world = self._world
@@ -216,6 +240,7 @@ class Rules:
             for radio in router.radios.values()
             if not radio.info.pinned
             for each in radio.info.channels
+            if not (each.channel in router.flash.barred or self._law.is_barred(node, each.channel))
         }
         on_air = world.air.on_air()
         return router.machine is not None and any(

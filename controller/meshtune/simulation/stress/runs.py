@@ -12,17 +12,20 @@ from functools import partial
 
 from meshtune.daemon.config import ControllerConfig, LinksConfig, PlanningConfig, TimingConfig
 from meshtune.daemon.state.inventory import AT_REST
-from meshtune.simulation.stress.faults import KINDS, Faults
-from meshtune.simulation.stress.meshes import OFFERED, random_mesh
+from meshtune.simulation.stress.faults import KINDS, RADAR_KINDS, Faults
+from meshtune.simulation.stress.meshes import OFFERED, RADAR, random_mesh, with_radar_rules
 from meshtune.simulation.stress.operator import Operator
+from meshtune.simulation.stress.radar import make_deaf
 from meshtune.simulation.stress.rules import RECOVERY_S, Rules
 from meshtune.simulation.truth import node_names
 from meshtune.simulation.virtual.environment import Conditions
 from meshtune.simulation.virtual.world import World
+from meshtune_agent.common.radar import BARRED_FOR_S
 
 PASSING_FAULTS_END_S = 600.0
 MOST_FAULTS = 4
 
+_RADAR_SHARE, _DEAF_SHARE, _RETURN_SHARE = 0.5, 0.15, 0.2  # of runs; the last two of those with radar
 _REPORT_INTERVAL_S = 30.0
 _RUNS_PER_BATCH = 5
 _LOOK_EVERY_S = 60.0
@@ -70,6 +73,10 @@ def stress_run(seed: int, *, faults: bool = True) -> Outcome:
     world.faults = injector = Faults(world, rules, operator, PASSING_FAULTS_END_S)
     for kind in world.rng.choices(KINDS, k=world.rng.randint(1, MOST_FAULTS) if faults else 0):
         injector.inject(kind)
+    has_radar = RADAR[-1] in world.mesh.channels
+    for kind in world.rng.choices(RADAR_KINDS, k=world.rng.randint(0, 2)) if faults and has_radar else ():
+        injector.inject(kind)
+    awaits_return = has_radar and world.rng.random() < _RETURN_SHARE
 
     plans_wanted = world.rng.choice((1, 1, 2))
     busy_at_s = stranded_since_s = 0.0
@@ -81,12 +88,17 @@ def stress_run(seed: int, *, faults: bool = True) -> Outcome:
             and world.now_s < _APPROVES_UNTIL_S
         ):
             operator.order("approve")
-        busy_at_s = busy_at_s if _is_calm(world) else world.now_s
+        is_resting = (
+            awaits_return and world.controller is not None and bool(world.controller.mesh.radar.avoided)
+        )
+        is_resting = is_resting and world.now_s < injector.last_at_s + 2 * BARRED_FOR_S
+        busy_at_s = busy_at_s if _is_calm(world) and not is_resting else world.now_s
         stranded_since_s = stranded_since_s if rules.stranded() else world.now_s
         if world.now_s >= max(injector.last_at_s, busy_at_s) + _CALM_FOR_S:
             break
         # A mesh that has lost routers for good is never calm. Its run ends when nothing is under way.
         is_over = world.now_s >= injector.last_at_s + RECOVERY_S and not _is_rolling_out(world)
+        is_over = is_over and not (awaits_return and _is_calm(world))
         if (is_over and stranded_since_s == world.now_s) or world.now_s >= max(
             stranded_since_s, injector.last_at_s
         ) + RECOVERY_S:
@@ -105,17 +117,34 @@ def stress_world(seed: int) -> World:
     rng = random.Random(f"mesh {seed}")
     mesh = random_mesh(rng)
     names = node_names(mesh)
+    offered: tuple[int, ...] = OFFERED
+    radar_rng = random.Random(f"radar {seed}")
+    if has_radar := radar_rng.random() < _RADAR_SHARE:
+        mesh = with_radar_rules(mesh)
+        # Outdoors in Europe, a radar channel's fallback is often another radar channel.
+        offered = radar_rng.choice(
+            ((1, 6, 11, *RADAR), (1, 6, 11, *RADAR, 149), *[(*RADAR, *OFFERED[:7])] * 2)
+        )
     config = ControllerConfig(
         mode=rng.choice(("auto", "propose")),
-        channels=OFFERED,
+        channels=offered,
         allow_radar=True,
         move_access_points=True,
         links=LinksConfig(cables=tuple((names[a], names[b]) for a, b in mesh.cables)),
         planning=PlanningConfig(effort=0.002, advice=False, routing=rng.choice(("airtime", "hops"))),
-        timing=TimingConfig(settle_s=120, sample_s=0),
+        timing=TimingConfig(settle_s=120, sample_s=0, radar_rest_s=BARRED_FOR_S),
     )
-    conditions = Conditions(rng.uniform(2, 60), rng.uniform(1, 30), retune_spread=0.5, channel_spread_db=1.5)
-    return World(mesh, config, seed=seed, report_interval_s=_REPORT_INTERVAL_S, conditions=conditions)
+    conditions = Conditions(
+        rng.uniform(2, 60),
+        rng.uniform(1, 30),
+        retune_spread=0.5,
+        channel_spread_db=1.5,
+        radar_region="ETSI" if radar_rng.random() < 0.5 else "FCC",
+    )
+    world = World(mesh, config, seed=seed, report_interval_s=_REPORT_INTERVAL_S, conditions=conditions)
+    if has_radar and 149 in offered and radar_rng.random() < _DEAF_SHARE:
+        make_deaf(radar_rng.choice(list(world.routers.values())))
+    return world
 
 
 def _is_rolling_out(world: World) -> bool:

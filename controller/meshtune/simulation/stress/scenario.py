@@ -18,12 +18,13 @@ from meshtune.simulation.virtual.environment import Conditions
 from meshtune.simulation.virtual.medium import Impairment
 from meshtune.simulation.virtual.world import World
 from meshtune.text import no_such_channel, no_such_node, printable
-from meshtune_agent.common.channels import is_channel
+from meshtune_agent.common.channels import RADAR_CHANNELS, is_channel
 from meshtune_agent.common.codec import RecordError, build
 from meshtune_agent.common.config_file import require_range
+from meshtune_agent.radios.simulated.dfs import Region
 
 MAX_ROUTERS, MAX_EVENTS, LONGEST_S = 500, 10_000, 7 * DAY_S
-_KINDS = ("power_off", "power_on", "uplink_down", "dead_link", "restart", "order")
+_KINDS = ("power_off", "power_on", "uplink_down", "dead_link", "radar", "restart", "order")
 
 
 @dataclass(frozen=True)
@@ -35,20 +36,31 @@ class _Event:
     power_on: str | None = None
     uplink_down: str | None = None
     dead_link: tuple[str, str] | None = None
+    radar: tuple[str, ...] | None = None
     channel: int | None = None
     database: Literal["lost", "backup"] | None = None
     order: Order | None = None
 
     def __post_init__(self) -> None:
         require_range(self, at_s=(0, LONGEST_S))
-        if self.channel is not None and not (self.dead_link and is_channel(self.channel)):
-            raise ValueError(no_such_channel(self.channel) if self.dead_link else "channel needs a dead_link")
+        if self.channel is not None and not (self.dead_link or self.radar):
+            raise ValueError("channel needs a dead_link or radar")
+        if self.channel is not None and not is_channel(self.channel):
+            raise ValueError(no_such_channel(self.channel))
+        if self.radar is not None and not (self.radar and self.channel in RADAR_CHANNELS):
+            raise ValueError("radar needs one router or more, and a channel from 52 to 144")
         if self.dead_link and len(set(self.dead_link)) == 1:
             raise ValueError("dead_link needs two different routers")
 
     @property
     def nodes(self) -> list[str]:
-        named = (self.power_off, self.power_on, self.uplink_down, *(self.dead_link or ()))
+        named = (
+            self.power_off,
+            self.power_on,
+            self.uplink_down,
+            *(self.dead_link or ()),
+            *(self.radar or ()),
+        )
         return [node for node in named if node is not None]
 
 
@@ -59,6 +71,7 @@ class _Times:
     until_s: float = 7200.0
     retune_s: float = 15.0
     routing_s: float = 30.0
+    radar_rules: Region = "ETSI"
     version: Literal[1] = 1
 
     def __post_init__(self) -> None:
@@ -98,7 +111,8 @@ def read_scenario(path: Path) -> Scenario:
 
 def run_scenario(scenario: Scenario, seed: int) -> Ending:
     mesh, times = scenario.mesh, scenario.times
-    world = World(mesh, scenario.config, seed=seed, conditions=Conditions(times.routing_s, times.retune_s))
+    conditions = Conditions(times.routing_s, times.retune_s, radar_region=times.radar_rules)
+    world = World(mesh, scenario.config, seed=seed, conditions=conditions)
     names = {node.id: name for node, name in zip(mesh.nodes, node_names(mesh), strict=True)}
     rules = Rules(world)
     operator, refusals = Operator(world, rules), []
@@ -114,6 +128,9 @@ def run_scenario(scenario: Scenario, seed: int) -> Ending:
         elif event.dead_link:
             a, b = event.dead_link
             world.impair(names[a], names[b], Impairment(event.channel, delivery=0.0))
+        elif event.radar and event.channel:
+            if not world.radar([names[node] for node in event.radar], event.channel):
+                refusals.append((world.now_s, f"No radio was on channel {event.channel} to hear the radar."))
         elif event.uplink_down:
             world.cut_uplink(names[event.uplink_down])
         else:

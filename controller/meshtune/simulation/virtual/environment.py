@@ -8,7 +8,8 @@ from meshtune.simulation.virtual.medium import Medium
 from meshtune.simulation.virtual.routing import SlowRouting
 from meshtune.simulation.virtual.timeline import Timeline
 from meshtune_agent.common.protocol import Command, Heard, Phase, Report, Setting, Status
-from meshtune_agent.links.echoes import EchoReplies
+from meshtune_agent.links.echoes import Departure, EchoReplies
+from meshtune_agent.radios.simulated.dfs import Region
 from meshtune_agent.radios.simulated.radio import RETUNE_S, Hardware
 
 LATENCY_S = 0.02
@@ -23,6 +24,7 @@ class Conditions:
     retune_spread: float = 0.0  # each retune is shorter by up to this share
     channel_spread_db: float = 0.0
     driver: str | None = None  # a key of the simulated radios' DRIVERS; None: an ideal one
+    radar_region: Region = "ETSI"
 
 
 class NoFaults:
@@ -67,3 +69,6 @@ class Environment(Timeline, ABC):
 
     @abstractmethod
     def echo(self, node: str, peer: Heard, count: int) -> EchoReplies: ...
+
+    @abstractmethod
+    def notify(self, sender: Hardware, notice: Departure) -> None: ...

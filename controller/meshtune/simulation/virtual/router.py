@@ -9,13 +9,13 @@ from typing import Any
 
 from meshtune.simulation.virtual.environment import Environment
 from meshtune.simulation.virtual.session import Session
-from meshtune_agent.change.actions import Action, Announce, Listen, Persist, Prove, Store, Tune
+from meshtune_agent.change.actions import Action, Announce, Listen, Notify, Persist, Prove, Store, Tune
 from meshtune_agent.change.machine import NodeMachine
 from meshtune_agent.change.state_file import StoredState
 from meshtune_agent.common.agent_config import AgentConfig
 from meshtune_agent.common.broker import TIMEOUT_S, backoff_s
 from meshtune_agent.common.protocol import PARKED, Command, Heard, Phase, Setting
-from meshtune_agent.links.echoes import EchoReplies
+from meshtune_agent.links.echoes import Departure, EchoReplies
 from meshtune_agent.links.monitor import BURST
 from meshtune_agent.links.proof import Proof
 from meshtune_agent.links.scan_guard import (
@@ -33,6 +33,7 @@ from meshtune_agent.radios.simulated.radio import SCAN_S, Hardware
 _PROBE_S = 1.0
 _LOST_ECHO_S = 1.5
 _TIMER_LAG_S = 1e-6
+_EVENT_LAG_S = 0.5
 
 
 class VirtualRouter:
@@ -57,10 +58,13 @@ class VirtualRouter:
         # OpenWrt boots with the last confirmed channels; plain Linux with those that it was installed with.
         self._persists = rng.random() < 0.5
         self.first_settings = self._boot_settings = self.settings()
-        self._work: list[Tune | Prove | Listen | None] = []  # None: the upkeep after a round of echoes
+        self._work: list[
+            Tune | Prove | Listen | Notify | None
+        ] = []  # None: the upkeep after a round of echoes
         self._scanned: list[Heard] = []
         self._timer_for_s = math.inf
         self._echo_round = 0
+        self._has_radar_news = False
 
     @property
     def clock_s(self) -> float:
@@ -94,6 +98,8 @@ class VirtualRouter:
         self.kill_agent()
         self.powered = False
         self._world.air.unpowered.add(self.name)
+        for radio in self.radios.values():
+            radio.kernel.reboot()
         self._set(dict.fromkeys(self.radios, PARKED))
 
     def power_on(self) -> None:
@@ -106,12 +112,48 @@ class VirtualRouter:
     def reset(self) -> None:
         """Wipe the flash of a router that is off. It will boot as it was first installed."""
         self.flash, self._boot_settings = StoredState(), self.first_settings
+        self._world.air_changed()
 
     def jump_clock(self, by_s: float) -> None:
         self.clock_offset_s += by_s
         if self.machine:
             self._timer_for_s = math.inf
             self._act(self.machine, [])
+
+    # Radar
+
+    def radio_changed(self, radio: Hardware) -> None:
+        """Call when a radio has done something that the agent has not asked for."""
+        self._await_check(radio)
+        self._world.air_changed()
+        self._note_radar_news()
+
+    def take_notice(self, sender: str, notice: Departure) -> None:
+        if self.machine:
+            self.machine.radar.take_notice(sender, notice, self.clock_s)
+            self._note_radar_news()
+
+    def _await_check(self, radio: Hardware) -> None:
+        if radio.check_ends_s < math.inf:
+            self._world.after(radio.check_ends_s - self._world.now_s + _TIMER_LAG_S, self._end_check, radio)
+
+    def _end_check(self, radio: Hardware) -> None:
+        if radio.catch_up():
+            self.radio_changed(radio)
+
+    def _note_radar_news(self) -> None:
+        self._has_radar_news = True
+        if self.machine:
+            self._later(self.machine, _EVENT_LAG_S, self._review_radar)
+
+    def _review_radar(self, machine: NodeMachine) -> None:
+        """As in the agent, other work on the radios comes first, except for a proof."""
+        if self._has_radar_news and (not self._work or isinstance(self._work[0], Prove)):
+            self._has_radar_news, usual_s = False, machine.echo_interval_s(self.clock_s)
+            self._observe(machine)
+            self._act(machine, machine.review_radar(self.clock_s))
+            if machine.echo_interval_s(self.clock_s) < usual_s:
+                self._start_echoes(machine)
 
     # The broker
 
@@ -165,6 +207,7 @@ class VirtualRouter:
             machine.links.take(self._echo(counts), self.clock_s)
             self._world.air.tell(self.name, machine.news(self.clock_s), self._world.now_s)
             self._work.append(None)
+            self._has_radar_news = self._has_radar_news or machine.radar.is_watching
             self._follow(machine, machine.scan_upkeep(self.clock_s), lambda _: self._finish_work(machine, []))
         self._later(machine, machine.echo_interval_s(self.clock_s), self._echo_regularly, turn)
 
@@ -217,6 +260,10 @@ class VirtualRouter:
         elif isinstance(work, Prove):
             proof = Proof(work.neighbours, work.usual)
             self._later(machine, _PROBE_S, self._prove, work, proof, self._world.now_s + work.within_s)
+        elif isinstance(work, Notify):
+            for name in work.radios:
+                self._world.notify(self.radios[name], work.notice)
+            self._later(machine, 0.1, self._finish_work, [])
         elif isinstance(work, Listen):
             self._later(
                 machine,
@@ -297,10 +344,14 @@ class VirtualRouter:
         if self._work:
             self._begin_work(machine)
         self._act(machine, actions)
+        if self._has_radar_news:
+            self._later(machine, 0.0, self._review_radar)
 
     def _observe(
         self, machine: NodeMachine, read: Callable[[Hardware], list[Heard]] = Hardware.stations
     ) -> list[Heard]:
+        for radio in self.radios.values():
+            self._end_check(radio)
         stations = self._listen(read)
         machine.observe([radio.info for radio in self.radios.values()], stations)
         return stations
@@ -318,6 +369,7 @@ class VirtualRouter:
     def _set(self, settings: dict[str, Setting]) -> None:
         for name, setting in settings.items():
             self.radios[name].set(setting)
+            self._await_check(self.radios[name])
         if settings:
             self._world.air_changed()
 

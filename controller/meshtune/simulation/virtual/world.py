@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -12,16 +12,22 @@ from meshtune.daemon.storage.database import Database
 from meshtune.model.mesh import Mesh
 from meshtune.model.network import Assignment
 from meshtune.simulation.truth import node_names, places, radio_infos
-from meshtune.simulation.virtual.environment import Conditions, Environment
+from meshtune.simulation.virtual.environment import LATENCY_S, Conditions, Environment
 from meshtune.simulation.virtual.medium import Impairment, Medium
 from meshtune.simulation.virtual.router import VirtualRouter
 from meshtune.simulation.virtual.timeline import InlineExecutor
 from meshtune_agent.common.agent_config import AgentConfig, RadioConfig
-from meshtune_agent.common.protocol import Command, Heard, Report, Status
-from meshtune_agent.links.echoes import EchoReplies
+from meshtune_agent.common.channels import covered_channels
+from meshtune_agent.common.protocol import Command, Heard, Report, Setting, Status
+from meshtune_agent.links.echoes import Departure, EchoReplies
 from meshtune_agent.radios.simulated.air import simulated_mac
+from meshtune_agent.radios.simulated.dfs import RadarKernel
 from meshtune_agent.radios.simulated.drivers import DRIVERS
 from meshtune_agent.radios.simulated.radio import Hardware
+
+_SWITCH_FOLLOWED_AFTER_S = 3.0
+_NOTICED_SHARE = 0.9
+_NOTICE_COPIES = 3
 
 
 class World(Environment):
@@ -48,6 +54,7 @@ class World(Environment):
         self.database = Database()
         self.controller: Controller | None = None
         self.on_tick: Callable[[Controller], None] = lambda _: None
+        self.on_radar: Callable[[Hardware], None] = lambda _: None  # before the radio reacts
         self._tick_for_s = math.inf
         self._owners: dict[str, str] = {}  # by MAC address
         habits = DRIVERS[conditions.driver] if conditions.driver else None
@@ -61,10 +68,11 @@ class World(Environment):
                 move_access_points=config.move_access_points,
                 outdoor=any(info.outdoor for info in infos),
             )
+            kernel = RadarKernel(conditions.radar_region)
             self.routers[name] = VirtualRouter(
                 self,
                 agent,
-                [Hardware(self.air, name, info, habits) for info in infos],
+                [Hardware(self.air, name, info, habits, kernel) for info in infos],
                 random.Random(self.rng.random()),
             )
             self._owners |= {info.mac: name for info in infos}
@@ -99,6 +107,44 @@ class World(Environment):
     def cut_uplink(self, gateway: str) -> None:
         self.air.without_uplink.add(gateway)
         self.air_changed()
+
+    def radar(self, nodes: Iterable[str], channel: int) -> int:
+        """Radar at these routers. Returns how many radios cover the channel, and so hear it."""
+        hearing = [
+            radio
+            for node in nodes
+            for radio in self.routers[node].radios.values()
+            if (at := radio.info.setting).channel and channel in covered_channels(at.channel, at.width_mhz)
+        ]
+        for radio in hearing:
+            self.on_radar(radio)
+        for radio in (each for each in hearing if not each.info.radar_refusal):  # the others keep sending
+            peers, left = self._peer_radios(radio), radio.info.setting
+            if announced := radio.hear_radar():
+                self.after(_SWITCH_FOLLOWED_AFTER_S, self._follow_switch, peers, left, announced)
+            self.routers[radio.node].radio_changed(radio)
+        return len(hearing)
+
+    def _follow_switch(self, radios: list[Hardware], left: Setting, announced: Setting) -> None:
+        """The announcement floods the group, and each kernel that gets it switches without its agent."""
+        while radios:
+            radio = radios.pop()
+            can_follow = announced.channel and not radio.info.channel_refusal(announced.channel, 20)
+            if radio.is_sending and radio.info.setting.channel == left.channel and can_follow:
+                radios += self._peer_radios(radio)
+                radio.set(Setting(announced.channel))
+                self.routers[radio.node].radio_changed(radio)
+
+    def _peer_radios(self, radio: Hardware) -> list[Hardware]:
+        """The radios that a short message from this one reaches. Some miss it, also over a good link."""
+        return [
+            other
+            for peer in radio.stations()
+            for other in self.routers[self._owners[peer.mac]].radios.values()
+            if peer.peered and other.info.mac == peer.mac
+            if self.rng.random()
+            < _NOTICED_SHARE * self.air.delivery(radio.node, other.node, peer.channel) ** 0.5
+        ]
 
     def replace_radios(self, node: str) -> None:
         """Give a router that is off new radios of the same kind."""
@@ -164,6 +210,11 @@ class World(Environment):
             delivery = 0.0
         answered = count if delivery == 1 else sum(self.rng.random() < delivery for _ in range(count))
         return EchoReplies(count, answered, self.air.news_of(other, self.now_s) if answered else None)
+
+    def notify(self, sender: Hardware, notice: Departure) -> None:
+        reached = (other.node for _ in range(_NOTICE_COPIES) for other in self._peer_radios(sender))
+        for node in dict.fromkeys(reached):
+            self.after(LATENCY_S, self.routers[node].take_notice, sender.info.mac, notice)
 
     def send_up(self, node: str, message: Report | Status) -> None:
         router = self.routers[node]

@@ -10,7 +10,7 @@ export function scope(proposal) {
   return `${counted(radios, "radio")} on ${counted(routers, "router")}, in ${counted(waves, "wave")}`;
 }
 
-export const disturbance = (proposal) => [restarts(proposal), outage(proposal)].filter(Boolean);
+export const disturbance = (proposal) => [restarts(proposal), radarChecks(proposal), outage(proposal)].filter(Boolean);
 
 export function decision(proposal) {
   const { hold, mode, proposal: summary } = state.status;
@@ -32,6 +32,12 @@ function restarts({ access_points_restarted: restarted }) {
   const names = restarted.map(({ node, radio }) => `${node} ${radio}`).join(", ");
   const count = counted(restarted.length, "access point");
   return note(`${count} will restart, so clients reconnect: ${names}.`, "warn long");
+}
+
+function radarChecks({ radar_checks_s: checks, longest_duration_s: duration }) {
+  if (!checks) return null;
+  const minutes = Math.round(duration / 60);
+  return note(`It takes up to ${minutes} minutes. Radar checks take ${checks} s of that.`, "warn long");
 }
 
 function outage({ interrupted, longest_outage_s: outage, rerouting_s: rerouting }) {
