@@ -17,7 +17,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-logo
 
 test-radios: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadgroup tests/radios
+	$(BIN)/pytest -q -n 3 --dist loadgroup tests/radios
 
 agent-bundle: $(READY)
 	$(BIN)/python agent/build_bundle.py

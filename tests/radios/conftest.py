@@ -7,9 +7,9 @@ from tests.radios.lab import Lab
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Each of two workers boots a guest. The whole loop takes about as long as all the other tests."""
+    """Each worker boots a guest. The whole loop takes about as long as the others, and radar mostly waits."""
     for item in items:
-        guest = "whole-loop" if item.path.name == "test_whole_loop.py" else "others"
+        guest = item.path.stem if item.path.stem in ("test_whole_loop", "test_radar") else "others"
         if item.path.parent == Path(__file__).parent:
             item.add_marker(pytest.mark.xdist_group(guest))
 

@@ -35,7 +35,7 @@ state_dir = "{router.state_dir}"
 report_interval_s = 8
 lost_after_s = 15
 visit_s = 40
-radios = [{{interface = "mesh0"}}, {{interface = "mesh1"}}]
+radios = [{{interface = "mesh0", control_dir = "{router.control_dir}"}}, {{interface = "mesh1"}}]
 broker.url = "mqtt://10.9.0.1"
 """
 
@@ -87,6 +87,10 @@ def power_on(lab, router, start_routing=None):
         # The medium gives one level on every channel, which is true only of a radio below all their limits.
         router.shell(f"iw dev {interface} set txpower fixed {POWER_MBM}")
     (start_routing or start_batman)(router)
+    start_agent(lab, router)
+
+
+def start_agent(lab, router):
     path = f"{router.home}/agent.toml"
     router.ask(
         "write",
@@ -193,6 +197,16 @@ class Controller:
             "a plan for the whole mesh",
         )
         return self.get("/proposal")
+
+    def propose(self, settings):
+        """`settings` has a setting of mesh0 for each router that is to move."""
+        nodes = [
+            {"id": node, "radios": [{"name": "mesh0", "channel": at.channel, "width_mhz": at.width_mhz}]}
+            for node, at in settings.items()
+        ]
+        answer = self._api.post("/proposal", json={"nodes": nodes})
+        assert answer.is_success, answer.text
+        return answer.json()
 
     def approve(self, proposal):
         answer = self._api.post(f"/plans/{proposal['id']}/approve", json={})

@@ -55,7 +55,7 @@ class RadarGuard:
         self._heard_before: set[int] = set()
         # Nothing tells how long the agent was stopped, so the stored bars begin again at the first review.
         self._barred_until_s = dict.fromkeys(settings.stored.barred, math.inf)
-        self._prove_at_s: dict[str, float] = {}  # radios that have fallen back; infinite until they send
+        self._prove_at_s: dict[str, float] = {}  # radios that radar has moved; infinite until they send
 
     @property
     def is_watching(self) -> bool:
@@ -122,7 +122,7 @@ class RadarGuard:
         leaving = {name: at for name, at in self._resting.items() if at.channel in channels}
         for name, at in leaving.items():
             del self._resting[name]
-            if self._company.forget(name):
+            if self._company.forget(name) or found[name].setting != at:
                 self._prove_at_s[name] = math.inf
             if at.channel and not found[name].is_barred(at):
                 self._record(covered_channels(at.channel, at.width_mhz), now_s, heard=False)
@@ -179,6 +179,11 @@ class RadarGuard:
         fresh = self._heard - self._heard_before
         if unknown := {channel for channel in fresh if bars.get(channel) != math.inf}:
             self._record(tuple(sorted(unknown)), now_s, heard=True)
+            # The agent may have been stopped while wpa_supplicant restarted a mesh, and broke it.
+            movable, found = self._settings.movable(), self._settings.found
+            self._prove_at_s |= {
+                name: math.inf for name in movable if any(c.radar for c in found[name].channels)
+            }
         bars |= dict.fromkeys(fresh, math.inf)
         self._heard_before = self._heard
         self._barred_until_s = {

@@ -99,6 +99,7 @@ _MESSAGE: Schema = {
     35: _NUMBERS,  # mesh parameters
     47: _BSS,
     84: _NUMBERS,  # the survey
+    120: {_ANY: {1: {_ANY: {1: _number, 2: _NUMBERS}}, _ANY: _number}},  # the combinations that detect radar
 }
 
 

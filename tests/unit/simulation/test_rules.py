@@ -9,9 +9,13 @@ from meshtune.daemon.execution.supervisor import Supervisor
 from meshtune.daemon.execution.verification import Verdict, Verification
 from meshtune.rollout.ordering import _Ordering
 from meshtune.simulation.virtual.medium import Impairment
+from meshtune_agent.change.radar_guard import RadarGuard
 from meshtune_agent.change.rejoin import Rejoin
 from meshtune_agent.links.proof import Proof
+from meshtune_agent.radios.simulated.dfs import RadarKernel
+from meshtune_agent.radios.simulated.radio import Hardware
 from tests.unit.daemon.worlds import outcomes, until, wait
+from tests.unit.simulation.radar_stories import radar_world, roll_onto, strike
 from tests.unit.simulation.stories import site, watched
 
 ROW = site({"gw-a": -60, "a-b": -60})
@@ -74,6 +78,22 @@ def a_single_radio_row_moves():
     return wait(world, 600), rules
 
 
+def radar_strikes():
+    world = roll_onto(radar_world({"gw-a": -55}))
+    world.routers["a"].kill_agent()
+    return wait(strike(world, "a"), 60), world.rules
+
+
+def a_router_reboots_after_radar():
+    """Its system starts it on the radar channel, where the kernel has forgotten the radar."""
+    world = radar_world({"gw-a": -55}, (100,))
+    router = wait(strike(world, "a"), 90).routers["a"]
+    router.power_off()
+    router._boot_settings = router.first_settings
+    router.power_on()
+    return wait(world, 200), world.rules
+
+
 @pytest.mark.parametrize(
     ("rule", "story", "owner", "name", "broken"),
     [
@@ -90,6 +110,9 @@ def a_single_radio_row_moves():
         (4, a_link_dies_on_the_new_channel_later, Rescuer, "next_rescue", lambda *_: None),
         (5, an_old_backup_is_restored, Supervisor, "_note_unknown_change", lambda *_: None),
         (6, a_single_radio_row_moves, _Ordering, "_interrupted", lambda *_: set()),
+        (7, radar_strikes, RadarKernel, "needs_check", lambda *_: False),
+        (7, radar_strikes, Hardware, "hear_radar", lambda _: None),
+        (7, a_router_reboots_after_radar, RadarGuard, "store", lambda *_, **__: []),
     ],
     ids=lambda value: getattr(value, "__name__", None),
 )

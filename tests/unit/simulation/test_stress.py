@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from meshtune.simulation.stress.faults import KINDS, Faults
+from meshtune.simulation.stress.faults import KINDS, RADAR_KINDS, Faults
 from meshtune.simulation.stress.operator import Operator
 from meshtune.simulation.stress.rules import Rules
 from meshtune.simulation.stress.runs import stress_run, stress_world
@@ -21,7 +21,7 @@ def test_with_faults_nobody_is_stranded_and_most_changes_still_happen():
 
 
 def test_every_kind_of_fault_strikes():
-    unseen = list(KINDS)
+    unseen = [*RADAR_KINDS, *KINDS]
     for seed in range(30):
         world = stress_world(seed)
         rules = Rules(world)

@@ -24,7 +24,7 @@ _HT_MCS_SET, _VHT_MCS_SET = 3, 7
 _INTERFACE_TYPES, _HE_PHY_CAPABILITIES, _HE_MCS_SET = 1, 3, 4
 _MHZ, _DISABLED, _NO_IR, _RADAR, _NO_40_BELOW, _NO_40_ABOVE, _NO_80, _NO_20 = 1, 2, 3, 5, 9, 10, 11, 16
 _MAX_POWER_MBM, _RADAR_STATE, _CHECK_MS, _INDOOR_ONLY = 6, 7, 13, 14
-_BARRED, _CHECKED = 1, 2  # enum nl80211_dfs_state
+_BARRED = 1  # enum nl80211_dfs_state
 _LIMITS, _RADAR_WIDTHS, _LIMIT_TYPES = 1, 5, 2  # enum nl80211_if_combination_attrs, nl80211_iface_limit_attrs
 _ETSI = 2  # enum nl80211_dfs_regions
 
@@ -41,7 +41,6 @@ class RadarFacts:
     region: int = 0  # 0: the country's rules name no radar patterns
     widths_mhz: tuple[int, ...] = ()  # those at which the driver detects radar for a mesh
     check_s: dict[int, float] = field(default_factory=dict)
-    checked: frozenset[int] = frozenset()
     barred: tuple[int, ...] = ()
 
     @property
@@ -180,7 +179,6 @@ def _radar_facts(region: int, width_bits: int, entries: dict[int, dict[int, byte
             channel: (number(each, _CHECK_MS) or 0) / 1000 or USUAL_CHECK_S
             for channel, each in entries.items()
         },
-        frozenset(channel for channel, state in states.items() if state == _CHECKED),
         tuple(channel for channel, state in states.items() if state == _BARRED),
     )
 

@@ -84,8 +84,7 @@ class Law:
         if self._stays.get(radio, (None,))[0] != setting:
             self._stays[radio] = setting, now_s
         if now_s >= self._stays[radio][1] + max(self._checks_s[each] for each in covered) - _TOLERANCE_S:
-            is_new = self._stays[radio][1] > -math.inf
-            if is_new and self._world.conditions.radar_region == "ETSI":
+            if self._world.conditions.radar_region == "ETSI":
                 record.checked.update(covered)
             self._stays[radio] = setting, -math.inf
         elif radio.is_sending and record.checked.issuperset(covered):

@@ -42,7 +42,34 @@ def test_a_flag_on_one_channel_narrows_those_bonded_with_it(flag, expected):
 def test_radar_channels_are_flagged_and_offered_only_on_request():
     radio = phy({5260: [RADAR]})
     assert radio.usable_channels(radar=False) == ()
-    assert radio.usable_channels(radar=True) == (UsableChannel(52, 20, radar=True),)
+    assert radio.usable_channels(radar=True) == (UsableChannel(52, 20, radar=True, check_s=60),)
+
+
+def radar_phy(entries, *, region=2, widths=0b1110, detecting_type=7):
+    """`entries` has each frequency's state and check time."""
+    combination = {1: {1: {1: 1, 2: {detecting_type: b""}}}, 5: widths}
+    channels = [{1: {0: {1: mhz, RADAR: b"", 7: state, 13: ms}}} for mhz, (state, ms) in entries.items()]
+    parts = [message({BANDS: {1: part}}) for part in (VHT, *channels)]
+    return parse_phy([*parts, message({120: {1: combination}})], "DE", region)
+
+
+def test_the_kernel_gives_each_check_its_length_and_tells_where_radar_was_heard():
+    radar = radar_phy({5500: (0, 65_000), 5520: (1, 60_000), 5540: (2, 60_000)}).radar
+    assert (radar.check_s, radar.barred) == ({100: 65, 104: 60, 108: 60}, (104,))
+
+
+def test_radar_detection_counts_only_for_a_mesh_and_at_the_widths_that_the_driver_names():
+    block = dict.fromkeys((5500, 5520, 5540, 5560), (0, 60_000))
+    assert radar_phy(block, detecting_type=3).radar.widths_mhz == ()
+    narrow = radar_phy(block, widths=0b0110)
+    assert {each.max_width_mhz for each in narrow.usable_channels(radar=True)} == {40}
+
+
+@pytest.mark.parametrize(
+    ("region", "check_ms", "is_offered"), [(2, 60_000, False), (2, 600_000, True), (1, 60_000, True)]
+)
+def test_a_weather_channel_in_europe_needs_a_kernel_that_checks_for_ten_minutes(region, check_ms, is_offered):
+    assert bool(radar_phy({5600: (0, check_ms)}, region=region).usable_channels(radar=True)) == is_offered
 
 
 def test_each_channel_has_its_indoor_flag_and_power_limit():

@@ -329,6 +329,17 @@ class Kernel:
     async def peered_by_daemon(self):
         return (await self.interface()).by_daemon
 
+    async def is_checking(self, interface):
+        return getattr(interface, "checking", False)
+
+    async def abort_check(self):
+        if await self.is_checking(interface := await self.interface()):
+            interface.checking = False
+            self._router.commands.append(("abort the check", self._name))
+
+    def watch_radar(self, on_event, on_notice):
+        """No radar reaches a stand-in."""
+
     async def leave(self):
         (await self.interface()).setting = PARKED
 

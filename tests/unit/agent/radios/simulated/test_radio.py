@@ -1,5 +1,6 @@
 import asyncio
 import statistics
+from unittest.mock import AsyncMock
 
 import pytest
 
@@ -64,9 +65,8 @@ async def test_a_retune_takes_the_radio_off_the_air_and_can_leave_it_there():
 
 async def test_proof_names_the_neighbours_that_traffic_did_not_reach():
     _, roof, _ = pair()
-    tries = iter([True] * 4)
     proof = Proof([BARN, Neighbour("shed", ("none",))], {})
-    await RadioSet([roof]).prove(proof, lambda: next(tries, False))
+    await RadioSet([roof]).prove(proof, AsyncMock(side_effect=[True] * 4 + [False]))
     assert proof.failure() == "no traffic crossed to shed"
 
 
