@@ -99,7 +99,7 @@ def roll_onto_radar_channel(controller, routers):
     """One router goes first, because checks of one channel that overlap in one kernel hang."""
 
     def is_ready(status):
-        if status["hold"]:
+        if status["hold"] or status["routers"] < len(routers):
             return False
         nodes = controller.get("/site")["nodes"]
         return len(nodes) == len(routers) and all(100 in node["radios"][0]["channels"] for node in nodes)

@@ -19,7 +19,7 @@ from meshtune_agent.change.actions import Action, Notify
 from meshtune_agent.change.company import Company
 from meshtune_agent.change.scan_policy import ScanPolicy
 from meshtune_agent.change.settings import RadioSettings
-from meshtune_agent.common.channels import band_of, covered_channels, is_channel
+from meshtune_agent.common.channels import band_of, covered_channels
 from meshtune_agent.common.protocol import MAX_RADAR_EVENTS, PARKED, Heard, RadarEvent, RadioInfo, Setting
 from meshtune_agent.common.radar import BARRED_FOR_S, fallback_for
 from meshtune_agent.links.echoes import Departure
@@ -81,8 +81,12 @@ class RadarGuard:
     def take_notice(self, sender: str, notice: Departure, now_s: float) -> None:
         if not notice.to_fallback:
             self._company.excuse(sender, now_s)
-        elif is_channel(notice.channel) and self._settings.stored.fallbacks:
-            self._abandoned.add(notice.channel)
+            return
+        stored = self._settings.stored.radios
+        for radio in self._settings.found.values():
+            for at in radio.setting, stored.get(radio.name, PARKED):  # a radio on trial may go back there
+                if at.channel == notice.channel and radio.check_s(at):
+                    self._abandoned.add(notice.channel)
 
     def abandon_if_deaf(self) -> bool:
         """For a lost router. Returns whether the next review will move a radio."""

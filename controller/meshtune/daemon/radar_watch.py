@@ -45,4 +45,12 @@ class RadarWatch:
             self._journal.save_mesh(self._mesh, now_s)
 
     def _update(self, now_s: float, *, may_return: bool) -> None:
-        self._mesh.radar.update(self._mesh.measurements.signals.strongest, now_s, may_return=may_return)
+        mesh = self._mesh
+        barred = (
+            (node, channel)
+            for node, router in mesh.inventory.routers.items()
+            for info in router.report.radios
+            for channel in info.barred
+            if router.online(now_s)
+        )
+        mesh.radar.update(mesh.measurements.signals.strongest, now_s, may_return=may_return, barred=barred)

@@ -104,11 +104,8 @@ class RolloutExecutor:
         if in_grace_period and not self._routers_are_ready(now_s):
             return
         is_plan = self._rollout.kind == "plan"
-        if is_plan and (struck := avoided_in(self._mesh, self._rollout.target)):
-            node, radio = struck[0]
-            self.gave_up = (
-                f"{node} has to avoid channel {self._rollout.target[node][radio].channel} for radar"
-            )
+        if is_plan and (struck := self._struck_by_radar()):
+            self.gave_up = struck
             return
         wanted = destination(self._mesh, self._rollout.kind, self._rollout.target, now_s)
         snapshot = take_snapshot(self._mesh, now_s, wanted, spare_links_may_go=not is_plan)
@@ -128,6 +125,15 @@ class RolloutExecutor:
             self._order_at_s = now_s + self._timing.answer_s
         else:
             self.gave_up = f"the plan no longer fits the mesh: {check_failures[0]}"
+
+    def _struck_by_radar(self) -> str | None:
+        """A radio that the plan leaves where it is does not count. A catch-up moves it later."""
+        rollout, routers = self._rollout, self._mesh.inventory.routers
+        for node, radio in avoided_in(self._mesh, rollout.target):
+            at = rollout.target[node][radio]
+            if not at == routers[node].settings[radio] == rollout.before.get(node, {}).get(radio):
+                return f"{node} has to avoid channel {at.channel} for radar"
+        return None
 
     def _take_order(self, ordering: Future[list[Wave]]) -> None:
         self._ordering = None

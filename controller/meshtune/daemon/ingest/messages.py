@@ -149,6 +149,8 @@ def _report_faults(report: Report) -> Iterator[str]:
             yield f"radios: {radio.mac!r:.80} is not a lower-case MAC address"
         if radio.streams is not None and not 1 <= radio.streams <= MAX_STREAMS:
             yield f"radios: streams must be between 1 and {MAX_STREAMS}"
+        if not all(map(is_channel, radio.barred)):
+            yield "radios: barred lists a channel that does not exist"
         if not all(0 <= each.check_s <= _LONGEST_CHECK_S for each in radio.channels):
             yield f"radios: check_s must be between 0 and {_LONGEST_CHECK_S}"
         yield from _too_long(

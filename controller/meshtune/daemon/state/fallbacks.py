@@ -76,12 +76,14 @@ def without_fallback(mesh: MeshState, node: str, info: RadioInfo) -> list[int]:
 
 
 def avoided_in(mesh: MeshState, target: Settings) -> list[RadioId]:
-    """The radios that the target has on channels where there has been radar."""
+    """The radios that the target has on channels where there has been radar, but for the pinned ones."""
+    routers, avoided = mesh.inventory.routers, mesh.radar.avoided
     return [
-        (node, radio)
-        for node, avoided in sorted(mesh.radar.avoided.items())
-        for radio, at in target.get(node, {}).items()
-        if at.channel in avoided
+        (node, info.name)
+        for node in sorted(avoided.keys() & routers.keys() & target.keys())
+        for info in routers[node].report.radios
+        if (at := target[node].get(info.name)) and at.channel in avoided[node] and info.check_s(at)
+        if not (info.pinned and at == info.setting)
     ]
 
 
@@ -102,7 +104,7 @@ def with_fallbacks(mesh: MeshState, target: Settings, *, away: Iterable[str] = (
         return target
     changed = {node: dict(radios) for node, radios in target.items()}
     for seed in seeds:
-        if seed[0] in routers and changed[seed[0]][seed[1]] == target[seed[0]][seed[1]]:
+        if changed[seed[0]][seed[1]] == target[seed[0]][seed[1]]:
             group = _group(mesh, target, *seed)
             closed = {channel for node, _ in group for channel in mesh.radar.avoided.get(node, ())}
             for node, info in group:
@@ -122,7 +124,7 @@ def _group(mesh: MeshState, target: Settings, first: str, radio: str) -> list[tu
         nodes |= found
     return [
         (node, info)
-        for node in sorted(nodes)
+        for node in sorted(nodes & mesh.inventory.routers.keys())
         for info in mesh.inventory.routers[node].report.radios
         if info.name in target[node] and target[node][info.name].channel == channel
     ]

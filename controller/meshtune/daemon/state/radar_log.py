@@ -50,14 +50,26 @@ class RadarLog:
         self.hits += fresh
         return fresh
 
-    def update(self, in_earshot: Iterable[tuple[str, str]], now_s: float, *, may_return: bool) -> None:
-        """A radar that one router has heard is probably near those that hear this router, too."""
+    def update(
+        self,
+        in_earshot: Iterable[tuple[str, str]],
+        now_s: float,
+        *,
+        may_return: bool,
+        barred: Iterable[tuple[str, int]] = (),
+    ) -> None:
+        """A radar that one router has heard is probably near those that hear this router, too.
+
+        `barred` has the channels that routers bar by themselves, which they do for longer after a reboot.
+        """
         self.hits = [hit for hit in self.hits if not hit.is_over or now_s < hit.at_s + REMEMBERED_FOR_S]
         near: dict[str, set[str]] = {hit.node: {hit.node} for hit in self.hits if not hit.is_over}
         for pair in in_earshot if near else ():
             for node, other in (pair, pair[::-1]):
                 near.get(node, set()).add(other)
         avoided: dict[str, set[int]] = {}
+        for node, channel in barred:
+            avoided.setdefault(node, set()).update(covered_channels(channel, 80))
         for hit in (each for each in self.hits if not each.is_over):
             hit.is_over = may_return and now_s >= hit.at_s + self._rest_after(hit, near[hit.node])
             for node in () if hit.is_over else near[hit.node] if hit.heard else [hit.node]:

@@ -63,6 +63,7 @@ class Law:
             if self._covered(radio)
         }
         world.on_radar = self._note_radar
+        self.watch()
 
     def is_barred(self, node: str, channel: int) -> bool:
         return self._world.now_s < self._records[node].radar_at_s.get(channel, -math.inf) + NON_OCCUPANCY_S

@@ -144,7 +144,7 @@ class Rules:
         announced = {known_as.get(n, n) for n in interrupted_routers(proposal.waves)} if proposal else None
         impairments = {pair: world.air.impairments(*pair) for pair in delivery}
         self._watched = _Watched(rollout, world.now_s, settings, with_path, delivery, impairments, announced)
-        if proposal:
+        if proposal and proposal.waves:
             self._watched.announced_duration_s = longest_duration_s(
                 proposal.waves, world.config.timing.lead_s
             )
