@@ -197,6 +197,8 @@ class Router:
         network = f'ssid="{MESH_ID}"\nmode=5\nfrequency={mhz}\nscan_freq={mhz}\n{security}'
         # Simulated radios beacon at the same instant, and two SAE handshakes that start together collide.
         network += f"\nbeacon_int={500 + 130 * self.number}"
+        # An emulated CPU needs longer for SAE than the 40 ms after which a peer would start again.
+        network += "\ndot11MeshRetryTimeout=1000\ndot11MeshConfirmTimeout=2000\ndot11MeshMaxRetries=5"
         path = f"{self.home}/supplicant.conf"
         self.ask("write", path, f"ctrl_interface={self.control_dir}\n{settings}\nnetwork={{\n{network}\n}}\n")
         self.run_supplicant()

@@ -12,7 +12,7 @@ import pytest
 
 from meshtune_agent.common.protocol import Setting
 from meshtune_agent.radios.interface import RadioError
-from tests.radios.fleet import Controller, pings_directly, routed_address, start_agent, start_batman
+from tests.radios.fleet import Controller, routed_address, start_agent, start_batman
 from tests.support import wait_for
 
 HEEDS_RADAR = "country=DE\np2p_disabled=1"
@@ -33,6 +33,13 @@ def strike(router):
 
 def are_off_the_block(routers):
     return all(router.setting().channel not in (100, 104, 108, 112) for router in routers)
+
+
+def carries_traffic(a, b, setting):
+    """Over the encrypted radios alone. One that is rejoining its mesh has no channel for a moment."""
+    return a.setting() == b.setting() == setting and a.pings(
+        f"fe80::ff:fe00:{b.mac()[12:].replace(':', '')}%mesh0"
+    )
 
 
 def has_noted_radar(controller):
@@ -80,7 +87,7 @@ def test_an_sae_mesh_is_rolled_onto_channel_100_and_survives_radar(germany, tmp_
         left_s = time.monotonic() - struck_s
         wait_for(lambda: all(each.setting() == FALLBACK for each in routers), "the fallback", 50)
         for a, b in pairwise(routers):
-            wait_for(partial(pings_directly, a, b, FALLBACK.channel), "traffic on the fallback", 50)
+            wait_for(partial(carries_traffic, a, b, FALLBACK), "traffic on the fallback", 50)
         carried_s = time.monotonic() - struck_s
         print(f"off the block after {left_s:.1f} s, and carrying traffic after {carried_s:.1f} s")
         assert (left_s < 10, carried_s < 60) == (True, True)
@@ -119,4 +126,4 @@ def roll_onto_radar_channel(controller, routers):
     controller.approve(controller.propose({router.name: RADAR for router in routers}))
     controller.wait_for_confirmation()
     for a, b in pairwise(routers):
-        wait_for(partial(pings_directly, a, b, RADAR.channel), "traffic on the radar channel", 20)
+        wait_for(partial(carries_traffic, a, b, RADAR), "traffic on the radar channel", 20)

@@ -205,11 +205,11 @@ class NodeMachine:
             return []
         alarm = self.radar.review(self._stations, now_s)
         ways_back = self._revert_to if self.phase in _AWAY else {}
-        self._revert_to = self.radar.redirected(alarm.leaving | ways_back, alarm.channels)
+        self._revert_to = self.radar.redirected(alarm.dragged | alarm.leaving | ways_back, alarm.channels)
         actions = self.radar.store(alarm, on_trial=ways_back)
-        if alarm.leaving:
+        if alarm.leaving or alarm.dragged:
             if self.phase in _NOT_MOVED + _ON_TRIAL:
-                self._problem, self._failed_radio = f"{LEFT_FOR_RADAR} channel {min(alarm.channels)}", None
+                self._problem, self._failed_radio = LEFT_FOR_RADAR, None
             return [*actions, *self.radar.notices(alarm), *self._revert()]
         if self._checked_by_s is not None and (now_s > self._checked_by_s or not self._checking_for_s()):
             return [*actions, *self._end_retune({}, now_s)]
@@ -409,6 +409,9 @@ class NodeMachine:
             return self._go_idle(now_s)
         if self._rejoin.has_waited(now_s) and self.radar.abandon_if_deaf():
             return self.review_radar(now_s)
+        if self._rejoin.has_waited(now_s) and (places := self.radar.places_to_scan_from()):
+            self._revert_to = places
+            return [*self._settings.keep_visit({}), *self._revert()]
         expendable = self._rejoin.expendable_radios(self._stations, now_s)
         return self._scan(self._scan_policy.when_lost(self.radios.values(), expendable))
 

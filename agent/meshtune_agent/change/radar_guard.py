@@ -8,7 +8,8 @@ lose its mesh on the way. So the radio's group has a fallback, and a radio goes 
 - a neighbour falls silent on the channel. If a radio can scan the fallback, it must hear it there;
 - its router is lost, and cannot scan from where it is.
 
-Each radio that goes gives notice in turn, so the whole group follows.
+Each radio that goes gives notice in turn, so the whole group follows. There it is read back for a while,
+because a late announcement of wpa_supplicant's own choice can drag it off again.
 """
 
 import math
@@ -20,7 +21,15 @@ from meshtune_agent.change.company import Company
 from meshtune_agent.change.scan_policy import ScanPolicy
 from meshtune_agent.change.settings import RadioSettings
 from meshtune_agent.common.channels import band_of, covered_channels
-from meshtune_agent.common.protocol import MAX_RADAR_EVENTS, PARKED, Heard, RadarEvent, RadioInfo, Setting
+from meshtune_agent.common.protocol import (
+    LISTENS_FOR_RADAR,
+    MAX_RADAR_EVENTS,
+    PARKED,
+    Heard,
+    RadarEvent,
+    RadioInfo,
+    Setting,
+)
 from meshtune_agent.common.radar import BARRED_FOR_S, fallback_for
 from meshtune_agent.links.echoes import Departure
 from meshtune_agent.links.monitor import LinkMonitor
@@ -38,6 +47,7 @@ class Alarm:
 
     channels: Collection[int] = ()  # the primary channels whose groups are leaving
     leaving: dict[str, Setting] = field(default_factory=dict)  # the radios on them, and where they rested
+    dragged: dict[str, Setting] = field(default_factory=dict)  # radios that belong on these settings again
 
 
 class RadarGuard:
@@ -56,6 +66,7 @@ class RadarGuard:
         # Nothing tells how long the agent was stopped, so the stored bars begin again at the first review.
         self._barred_until_s = dict.fromkeys(settings.stored.barred, math.inf)
         self._prove_at_s: dict[str, float] = {}  # radios that radar has moved; infinite until they send
+        self._landed: dict[str, Setting] = {}  # where each of those has been read back
 
     @property
     def is_watching(self) -> bool:
@@ -90,9 +101,19 @@ class RadarGuard:
 
     def abandon_if_deaf(self) -> bool:
         """For a lost router. Returns whether the next review will move a radio."""
-        deaf = [at.channel for name, at in self._resting.items() if at.channel and not self._look(name)]
-        self._abandoned.update(deaf)
+        deaf = [name for name in self._resting if not (self._look(name) or self._leads_to_radar(name))]
+        self._abandoned.update(filter(None, (self._resting[name].channel for name in deaf)))
         return bool(deaf)
+
+    def places_to_scan_from(self) -> dict[str, Setting]:
+        """For a lost router's radios that could scan neither where they are, nor on their fallback."""
+        found = self._settings.found
+        return {
+            name: clear
+            for name in self._resting
+            if found[name].scan_barred == LISTENS_FOR_RADAR and not found[name].checking
+            if self._leads_to_radar(name) and (clear := self._without_radar(found[name])) != PARKED
+        }
 
     def upkeep(self, guard: ScanGuard, stations: Sequence[Heard], now_s: float) -> Procedure[None]:
         """Look for silent neighbours on the fallback, and repair a radio that has found no peer there."""
@@ -103,6 +124,7 @@ class RadarGuard:
                     self._abandoned.add(at.channel)
         for name in [name for name, at_s in self._prove_at_s.items() if now_s >= at_s]:
             del self._prove_at_s[name]
+            self._landed.pop(name, None)
             has_peer = any(self._links.delivery(heard) for heard in stations if heard.radio == name)
             if self._settings.found[name].setting.channel and not has_peer:
                 yield RejoinMesh(name)
@@ -116,6 +138,7 @@ class RadarGuard:
                 self._resting.setdefault(name, setting)
             if self._prove_at_s.get(name) == math.inf and not found[name].checking:
                 self._prove_at_s[name] = now_s + _PROVED_WITHIN_S + found[name].check_s(setting)
+                self._landed[name] = setting
         self._company.update(self._resting, stations, stored.neighbours or (), now_s)
         for name, at in self._resting.items():
             radio = found[name]
@@ -126,11 +149,18 @@ class RadarGuard:
         leaving = {name: at for name, at in self._resting.items() if at.channel in channels}
         for name, at in leaving.items():
             del self._resting[name]
+            self._landed.pop(name, None)
             if self._company.forget(name) or found[name].setting != at:
                 self._prove_at_s[name] = math.inf
             if at.channel and not found[name].is_barred(at):
                 self._record(covered_channels(at.channel, at.width_mhz), now_s, heard=False)
-        return Alarm(channels, leaving)
+        dragged = {
+            name: at
+            for name, at in self._landed.items()
+            if name not in leaving and found[name].channels and found[name].setting != at
+        }
+        self._prove_at_s |= dict.fromkeys(dragged, math.inf)
+        return Alarm(channels, leaving, dragged)
 
     # What follows from it
 
@@ -173,6 +203,7 @@ class RadarGuard:
         goodbyes: list[Action] = []
         for name in radios:
             self._company.forget(name)
+            self._landed.pop(name, None)
             if (at := self._resting.pop(name, None)) and at.channel:
                 self._prove_at_s.pop(name, None)
                 goodbyes.append(Notify(Departure(at.channel, to_fallback=False), (name,)))
@@ -213,10 +244,15 @@ class RadarGuard:
     def _agreed(self, radio: RadioInfo, setting: Setting) -> Setting | None:
         return fallback_for(radio, setting, self._settings.stored.fallbacks)
 
+    def _leads_to_radar(self, name: str) -> bool:
+        radio = self._settings.found[name]
+        return radio.check_s(self._way_out(radio, self._resting[name])) > 0
+
     def _way_out(self, radio: RadioInfo, setting: Setting) -> Setting:
         """A router that has only just found its mesh knows no fallback, and takes a channel without radar."""
-        if agreed := self._agreed(radio, setting):
-            return agreed
+        return self._agreed(radio, setting) or self._without_radar(radio)
+
+    def _without_radar(self, radio: RadioInfo) -> Setting:
         home = self._settings.stored.home.get(radio.name, PARKED).channel
         clear = (
             each.channel

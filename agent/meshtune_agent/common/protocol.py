@@ -51,8 +51,8 @@ SERVES_ACCESS_POINT = "it serves an access point, and scan_access_points is not 
 LISTENS_FOR_RADAR = "it has to listen for radar without a pause"
 # How `Status.problem` begins when a link has failed its proof.
 NO_TRAFFIC, TOO_LOSSY = "no traffic crossed to", "too many frames were lost to"
-# How it begins when a change has ended because a group has gone to its fallback.
-LEFT_FOR_RADAR = "radar, or a neighbour's silence, made it leave"
+# The whole of it when a change has ended because a group has gone to its fallback.
+LEFT_FOR_RADAR = "radar, or a neighbour's silence, made a radio leave its channel"
 
 
 def held_by(access_points: tuple[str, ...]) -> str | None:

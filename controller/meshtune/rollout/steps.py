@@ -9,6 +9,7 @@ from meshtune_agent.common.protocol import Neighbour
 
 # What a proposal allows for: a slow retune on OpenWrt, and a routing protocol with default timers.
 SLOWEST_RETUNE_S, SLOWEST_ROUTING_S = 30.0, 60.0
+_CONFIRMED_WITHIN_S = 50.0  # once routing has recovered: TCP backs off meanwhile
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,9 @@ def radar_checks_s(waves: Iterable[Wave]) -> float:
 
 def longest_duration_s(waves: Sequence[Wave], lead_s: float) -> float:
     """How long the waves may take if no step fails."""
-    return len(waves) * (lead_s + SLOWEST_RETUNE_S + SLOWEST_ROUTING_S) + radar_checks_s(waves)
+    return len(waves) * (
+        lead_s + SLOWEST_RETUNE_S + SLOWEST_ROUTING_S + _CONFIRMED_WITHIN_S
+    ) + radar_checks_s(waves)
 
 
 def disturbs_more(waves: Sequence[Wave], announced: Sequence[Wave]) -> bool:

@@ -112,6 +112,22 @@ def test_a_mesh_that_the_supplicant_broke_on_the_fallback_itself_is_repaired(mon
     assert world.routers["c"].repairs == 1
 
 
+def test_a_radio_that_is_dragged_off_its_fallback_goes_back():
+    world = roll_onto(radar_world())
+    router = wait(until(strike(world, "c"), lambda: channels(world) == {44}), 3).routers["c"]
+    router.radios["radio0"].set(Setting(40))
+    router.radio_changed(router.radios["radio0"])
+    until(world, lambda: channels(world) == {44}, within_s=10)
+
+
+def test_a_lost_router_that_can_scan_on_no_fallback_goes_where_it_can():
+    world = roll_onto(radar_world(region="FCC", channels=(100, 132)))
+    world.routers["a"].power_off()
+    before = retunes(world)
+    assert wait(world, 900).routers["c"].settings() == {"radio0": Setting(36)}
+    assert retunes(world) - before < 10
+
+
 def test_radar_during_the_check_undoes_the_plan_and_blames_no_router():
     world = start_onto(radar_world(channels=(36, 100)))
     until(world, lambda: world.routers["b"].radios["radio0"].info.checking)

@@ -29,7 +29,7 @@ class LinuxRadio(Nl80211Radio):
         self._kernel_mesh = KernelMesh(self, file)
         self._supplicant = SupplicantMesh(self, file)
         self._refresh_at_s = 0.0
-        self.owners_radar_refusal = self._owners_radar_refusal
+        self.radar_support.owners_refusal = self._owners_radar_refusal
         if self.mesh_id is None and file.memory and file.memory.mesh_id:
             self.mesh_id = bytes.fromhex(file.memory.mesh_id)
 

@@ -161,6 +161,7 @@ class SupplicantMesh:
         )
 
     async def retune(self, interface: Interface, setting: Setting) -> None:
+        await self._radio.await_switch()
         network = await self._network()
         if setting.channel is not None:  # first, so that a refusal leaves the mesh running
             await self.control.order(

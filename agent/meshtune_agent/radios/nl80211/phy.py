@@ -10,9 +10,10 @@ from meshtune_agent.common.channels import (
     band_of,
     bonded_channels,
     channel_at,
+    covered_channels,
     width_in_band,
 )
-from meshtune_agent.common.protocol import UsableChannel
+from meshtune_agent.common.protocol import Setting, UsableChannel
 from meshtune_agent.common.radar import USUAL_CHECK_S, WEATHER_CHANNELS, WEATHER_CHECK_S
 from meshtune_agent.radios.nl80211.capabilities import Capability, capability, fewest
 from meshtune_agent.radios.nl80211.netlink import Message, nested, number, unpack_attributes
@@ -65,6 +66,11 @@ class Phy:
     @property
     def has_radar_channels(self) -> bool:
         return any(each.radar for each in self._usable)
+
+    def radar_channels(self, setting: Setting) -> set[int]:
+        """Those that the setting covers."""
+        covered = covered_channels(setting.channel, setting.width_mhz) if setting.channel else ()
+        return self.radar.check_s.keys() & covered
 
     def streams(self, channel: int | None) -> int | None:
         """The streams in this channel's band, or without a channel the fewest in any band."""

@@ -6,11 +6,11 @@ import logging
 import os
 import socket
 import time
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 from meshtune_agent.common.agent_config import RadioConfig
-from meshtune_agent.common.channels import band_of, channel_at, covered_channels, frequency_mhz
+from meshtune_agent.common.channels import band_of, channel_at, frequency_mhz
 from meshtune_agent.common.protocol import (
     LISTENS_FOR_RADAR,
     MAX_ACCESS_POINTS,
@@ -38,7 +38,13 @@ from meshtune_agent.radios.nl80211.netlink import (
     u32,
 )
 from meshtune_agent.radios.nl80211.phy import MESH_POINT, Phy, parse_phy
-from meshtune_agent.radios.nl80211.radar import RadarEvents, kernel_refusal, restart_link
+from meshtune_agent.radios.nl80211.radar import (
+    LONGEST_SWITCH_S,
+    RadarEvents,
+    RadarSupport,
+    Silencer,
+    restart_link,
+)
 from meshtune_agent.radios.nl80211.stations import PeeringHistory, Station, parse_station
 from meshtune_agent.radios.nl80211.survey import parse_surveys
 
@@ -57,8 +63,6 @@ SHARED = "shared with"
 # A change of country is noticed at once. Radar and beacon hints change channel flags silently, so the cache
 # also expires.
 PHY_CACHE_S = 300.0
-_REFUSAL_CACHE_S = 60.0
-_SILENCED_AFTER_S = 5.0  # from radar; the law allows ten
 _JOIN_POLLS, _POLL_S = 30, 0.1
 
 
@@ -127,15 +131,6 @@ def daemon_opens_links(mesh_parameters: dict[int, bytes]) -> bool:
     return not number(mesh_parameters, _AUTO_OPEN_PEER_LINKS)
 
 
-async def _no_owner() -> str | None:
-    return "nothing is known to react to radar on it"
-
-
-def _radar_channels(interface: Interface, phy: Phy) -> set[int]:
-    channel = interface.setting.channel
-    return phy.radar.check_s.keys() & covered_channels(channel, interface.width_mhz) if channel else set()
-
-
 def _standards(interface: Interface, phy: Phy) -> dict[str, Standard]:
     """The kernel runs a mesh at the hardware's newest standard, unless it was joined without HT."""
     channel = interface.setting.channel
@@ -163,20 +158,17 @@ class Nl80211Radio:
         self._noise = NoiseMeter()
         self._peerings = PeeringHistory()
         self._phy: tuple[int, float, Phy] | None = None  # index, when read
-        # The back end that retunes says why the interface's owner might not react to radar.
-        self.owners_radar_refusal: Callable[[], Awaitable[str | None]] = _no_owner
-        self._radar_refusal: tuple[float, str | None] | None = None  # when found
+        self.radar_support = RadarSupport(self.kernel)
         self._radar_events = RadarEvents(self.name, self._on_radar_event)
+        self._silencer = Silencer(self.name, self._is_on_barred_channel, self.leave)
         self._tell_agent: Callable[[], None] = lambda: None
-        self._silencer: asyncio.Task[None] | None = None
         self._events_seen = 0
         self._was_checking = False
 
     async def describe(self) -> RadioInfo:
         interface = await self.interface()
-        for _ in range(
-            _JOIN_POLLS if self._was_checking else 0
-        ):  # between its check and its mesh, it looks idle
+        # Between the end of its check and the start of its mesh, a radio looks parked.
+        for _ in range(_JOIN_POLLS if self._was_checking else 0):
             if interface.joined:
                 break
             await asyncio.sleep(_POLL_S)
@@ -189,7 +181,7 @@ class Nl80211Radio:
         access_points = sorted(other.name for other in others if other.kind == _ACCESS_POINT)
         radar_refusal = await self.radar_refusal(interface)
         unreachable = self._why_unreachable(interface, phy, radar=not radar_refusal)
-        is_watched = not radar_refusal and bool(_radar_channels(interface, phy))
+        is_watched = not radar_refusal and bool(phy.radar_channels(interface.setting))
         if is_watched:
             self._radar_events.start()
         checking = self._was_checking = is_watched and await self.is_checking(interface)
@@ -292,8 +284,7 @@ class Nl80211Radio:
 
     async def close(self) -> None:
         self._radar_events.close()
-        if self._silencer:
-            self._silencer.cancel()
+        self._silencer.close()
         self._echo.close()
         self.kernel.close()
 
@@ -338,21 +329,24 @@ class Nl80211Radio:
         return phy
 
     async def radar_refusal(self, interface: Interface) -> str | None:
-        """Why it is not certain that the radio would react to radar, if it has radar channels."""
-        phy = await self.phy(interface)
-        if not phy.has_radar_channels:
-            return None
-        if not self._radar_refusal or time.monotonic() > self._radar_refusal[0] + _REFUSAL_CACHE_S:
-            refusal = await self.owners_radar_refusal()
-            refusal = refusal or await kernel_refusal(self.kernel, phy, interface.phy, interface.index)
-            self._radar_refusal = time.monotonic(), refusal
-        return self._radar_refusal[1]
+        return await self.radar_support.refusal(await self.phy(interface), interface.phy, interface.index)
 
     async def is_checking(self, interface: Interface) -> bool:
         """The kernel reports a channel from the start of its check, and a daemon's mesh only once it runs."""
-        return (
-            bool(_radar_channels(interface, await self.phy(interface))) and not await self.peered_by_daemon()
-        )
+        is_on_radar_channel = (await self.phy(interface)).radar_channels(interface.setting)
+        return bool(is_on_radar_channel) and not await self.peered_by_daemon()
+
+    async def await_switch(self) -> None:
+        """Let an announced switch of channel end. After radar, wpa_supplicant may be about to begin one.
+
+        A radio that leaves its mesh in the middle of one announces it again in its next mesh.
+        """
+        until_s = time.monotonic() + LONGEST_SWITCH_S
+        while time.monotonic() < until_s and (
+            self._radar_events.is_switching(self._index())
+            or (await self._is_on_barred_channel() and await self.peered_by_daemon())
+        ):
+            await asyncio.sleep(3 * _POLL_S)
 
     async def abort_check(self) -> None:
         self._was_checking = False
@@ -379,14 +373,15 @@ class Nl80211Radio:
             raise RadioError(f"{self.name}: must stay as it is: {reason}")
         if setting.channel is None:
             return
-        covered, radar_refusal = covered_channels(setting.channel, setting.width_mhz), None
-        if (await self.phy(interface)).radar.check_s.keys() & covered:
-            self._phy = self._radar_refusal = None  # the law is at stake, so nothing cached will do
+        radar_refusal = None
+        if covered := (await self.phy(interface)).radar_channels(setting):
+            self._phy = None  # the law is at stake, so nothing cached will do
+            self.radar_support.forget()
             radar_refusal = await self.radar_refusal(interface)
         phy = await self.phy(interface)
         if refusal := phy.refusal(setting.channel, setting.width_mhz, radar=not radar_refusal):
             raise RadioError(f"{self.name}: {refusal}")
-        if not set(covered).isdisjoint(phy.radar.barred):
+        if not covered.isdisjoint(phy.radar.barred):
             raise RadioError(f"{self.name}: may not use {setting} for now, because radar was heard there")
 
     async def listen(self, interface: Interface, channels: list[int]) -> list[Beacon]:
@@ -415,29 +410,13 @@ class Nl80211Radio:
 
     def _on_radar_event(self) -> None:
         self._phy, self._events_seen = None, self._events_seen + 1
-        if self._silencer is None or self._silencer.done():
-            self._silencer = asyncio.create_task(self._silence_after_radar())
+        self._silencer.arm()
         self._tell_agent()
-
-    async def _silence_after_radar(self) -> None:
-        """The last resort, for when neither the owner nor the agent's retune has left a barred channel."""
-        handled = None
-        while handled != self._events_seen:
-            handled = self._events_seen
-            await asyncio.sleep(_SILENCED_AFTER_S / 2)
-            try:
-                if await self._is_on_barred_channel():
-                    await asyncio.sleep(_SILENCED_AFTER_S / 2)
-                    if await self._is_on_barred_channel():
-                        log.error("%s: is still on its channel after radar, so it leaves its mesh", self.name)
-                        await self.leave()
-            except RadioError as error:
-                log.warning("could not look for radar: %s", error)
 
     async def _is_on_barred_channel(self) -> bool:
         interface = await self.interface()
         phy = await self.phy(interface)
-        return not _radar_channels(interface, phy).isdisjoint(phy.radar.barred)
+        return not phy.radar_channels(interface.setting).isdisjoint(phy.radar.barred)
 
     def _index(self) -> int:
         try:

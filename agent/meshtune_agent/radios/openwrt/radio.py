@@ -47,7 +47,7 @@ class OpenWrtRadio:
         self._refusal: str | None = None
         self._has_supplicant = True
         self._htmode = self._country = ""
-        kernel.owners_radar_refusal = self._radar_refusal
+        kernel.radar_support.owners_refusal = self._radar_refusal
         self._access_points: tuple[str, ...] = ()  # as netifd lists them
         self._kernel_access_points: tuple[str, ...] = ()
         self._reached: Setting | None = None  # where the last tune() ended, if it ended well

@@ -75,6 +75,7 @@ class Restarter:
             )
 
         with contextlib.suppress(RadioError):  # the interface may be gone, and its check with it
+            await self._kernel.await_switch()
             await self._kernel.abort_check()
         async with uci.turn():
             options = await uci.stage(self._name, choose) if stage else choose(config.tuning)

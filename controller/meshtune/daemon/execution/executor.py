@@ -46,6 +46,7 @@ class RolloutExecutor:
         self.runner: WaveRunner | None = None
         self.arrived = False
         self.gave_up: str | None = None
+        self.was_struck = False  # it gave up for radar, which says nothing against its target
         self._rollout = rollout
         self._mesh = mesh
         self._journal = journal
@@ -105,7 +106,7 @@ class RolloutExecutor:
             return
         is_plan = self._rollout.kind == "plan"
         if is_plan and (struck := self._struck_by_radar()):
-            self.gave_up = struck
+            self.gave_up, self.was_struck = struck, True
             return
         wanted = destination(self._mesh, self._rollout.kind, self._rollout.target, now_s)
         snapshot = take_snapshot(self._mesh, now_s, wanted, spare_links_may_go=not is_plan)
@@ -189,7 +190,7 @@ class RolloutExecutor:
             self._journal.note(
                 "step-failed", self._describe(machine.step, failure), self._rollout, level=logging.WARNING
             )
-            if failure.reason.startswith(LEFT_FOR_RADAR) or (failure.is_failed_proof and has_other_cause):
+            if failure.reason == LEFT_FOR_RADAR or (failure.is_failed_proof and has_other_cause):
                 continue
             # The next order must not count on these channels, not even for a bypass.
             tried = {at.channel for at in machine.step.moves.get(node, {}).values() if at.channel}

@@ -156,7 +156,9 @@ class Supervisor:
             self._executor.advance(now_s, held=held)
             self.runner = self._executor.runner or self.runner
             if self._executor.gave_up:
-                self._fail(Verdict("failed", self._executor.gave_up), now_s, keep_target=False)
+                self._fail(
+                    Verdict("failed", self._executor.gave_up), now_s, keep_target=self._executor.was_struck
+                )
             elif self._executor.arrived:
                 self._executor, self._verification = None, Verification(self.rollout, self._mesh, now_s)
                 self.rollout.state = "verifying"

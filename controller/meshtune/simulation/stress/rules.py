@@ -44,6 +44,7 @@ class _Watched:
     announced: set[str] | None  # for a plan, the routers that its proposal said would be cut off
     announced_outage_s: float = SLOWEST_ROUTING_S
     announced_duration_s: float = math.inf
+    first_wave_s: float = math.inf
     duration_s: float = 0.0
     has_moved: bool = False  # until then, an outage is the doing of an earlier rollout
     cut_off: set[str] = field(default_factory=set)
@@ -117,6 +118,7 @@ class Rules:
         world = self._world
         if phase is Phase.ARMED and self._watched:
             self._watched.has_moved = True
+            self._watched.first_wave_s = min(self._watched.first_wave_s, world.now_s)
             if world.config.mode == "propose":
                 self._check_permission(self._watched, node)
         is_settled = world.now_s > max(self._unhealthy_at_s, self._disturbed_at_s) + _HEALTHY_FOR_S
@@ -132,7 +134,7 @@ class Rules:
         if rollout and rollout.active and not self._watched:
             self._begin(rollout, controller)
         if self._watched and self._watched.rollout.state == "running":
-            self._watched.duration_s = self._world.now_s - self._watched.began_s
+            self._watched.duration_s = self._world.now_s - self._watched.first_wave_s
         self._proposal = controller.scheduler.proposal
 
     def _begin(self, rollout: Rollout, controller: Controller) -> None:

@@ -292,6 +292,7 @@ class Kernel:
 
     def __init__(self, router, name):
         self._router, self._name = router, name
+        self.radar_support = SimpleNamespace()
 
     async def interface(self):
         if self._name not in self._router.interfaces:
@@ -331,6 +332,9 @@ class Kernel:
 
     async def is_checking(self, interface):
         return getattr(interface, "checking", False)
+
+    async def await_switch(self):
+        """No stand-in announces one."""
 
     async def abort_check(self):
         if await self.is_checking(interface := await self.interface()):

@@ -9,7 +9,7 @@ from tests.unit.agent.radios.openwrt.stand_ins import Kernel
 async def refusal(router):
     kernel = Kernel(router, "mesh0")
     OpenWrtRadio(RadioConfig("mesh0"), kernel)
-    return await kernel.owners_radar_refusal()
+    return await kernel.radar_support.owners_refusal()
 
 
 async def test_radar_channels_need_a_mesh_supplicant_and_a_country_in_uci(router):
