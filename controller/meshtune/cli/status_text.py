@@ -1,5 +1,6 @@
 """The API's documents, for a terminal."""
 
+import math
 from datetime import datetime
 from typing import Any
 
@@ -103,8 +104,8 @@ def print_proposal(proposal: Any) -> None:
         f"{counted(proposal['routers_moved'], 'router')}, in {counted(proposal['waves'], 'wave')}."
     )
     if checks_s := proposal["radar_checks_s"]:
-        minutes = proposal["longest_duration_s"] / 60
-        say(f"It takes up to {minutes:.0f} minutes. Radar checks take {checks_s:.0f} s of that.")
+        minutes = math.ceil(proposal["longest_duration_s"] / 60)
+        say(f"It takes up to {minutes} minutes. Radar checks take {checks_s:.0f} s of that.")
     if restarts := [f"{each['node']} {each['radio']}" for each in proposal["access_points_restarted"]]:
         say(f"Access points that will restart: {listed(restarts)}.")
     if interrupted := proposal["interrupted"]:

@@ -144,3 +144,20 @@ def test_a_wrong_scenario_is_refused_with_its_place(tmp_path, changes, message):
     path.write_text(json.dumps({"site": PAIR} | changes))
     with pytest.raises(InputError, match=message):
         read_scenario(path)
+
+
+def test_a_story_can_bring_radar(tmp_path):
+    mesh = site({"gw-a": -60}, (100,)) | {"country": "DE"}
+    for node in mesh["nodes"]:
+        node["radios"][0]["channels"] = [36, 100]
+    events = [{"at_s": 200, "radar": ["a"], "channel": 100}, {"at_s": 500, "radar": ["a"], "channel": 100}]
+    story = {"site": mesh, "controller": {"allow_radar": True}, "events": events, "until_s": 600}
+    path = tmp_path / "story.json"
+    path.write_text(json.dumps(story | {"radar_rules": "FCC"}))
+    ending = run_scenario(read_scenario(path), 0)
+    assert (ending.radios, ending.breaches) == ({"gw": [36], "a": [36]}, [])
+    assert "Radar on channel 100, heard by a." in " ".join(ending.history)
+    assert ending.history[-1].endswith("No radio was on channel 100 to hear the radar.")
+    path.write_text(json.dumps(story | {"events": [{"at_s": 1, "radar": ["a"], "channel": 36}]}))
+    with pytest.raises(InputError, match=r"events\[0\]: radar needs .* a channel from 52 to 144"):
+        read_scenario(path)

@@ -6,8 +6,9 @@ A block has one fallback in the whole mesh. So every group in it agrees, however
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
+from meshtune.daemon.state.links import Pair
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.model.hardware import covering, widths_within
 from meshtune.model.mesh import PEER_DBM
@@ -152,14 +153,15 @@ def _best(
         rules = mesh.rulebook.routers
         return {node: max(-rules[node].offset_db(info.name, channel), 0.0) for node, info in radios}
 
+    @cache
+    def links_dbm() -> dict[Pair, float]:
+        nodes, links = {node for node, _ in radios}, mesh.links
+        return {pair: links.strength_dbm(pair).get("5", 0.0) for pair in links.designated if nodes >= {*pair}}
+
     def links_lost(channel: int) -> int:
         loss_db = losses_db(channel)
-        return sum(
-            dbm - max(loss_db[a], loss_db[b]) < PEER_DBM <= dbm
-            for a, b in (mesh.links.designated if any(loss_db.values()) else ())
-            if a in loss_db and b in loss_db
-            for dbm in [mesh.links.strength_dbm((a, b)).get("5", 0.0)]
-        )
+        links = links_dbm().items() if any(loss_db.values()) else ()
+        return sum(dbm - max(loss_db[a], loss_db[b]) < PEER_DBM <= dbm for (a, b), dbm in links)
 
     radar = {each.channel for usable, _ in kinds for each in usable if each.radar}
     counts = {channel: takers(channel) for channel in offered if block_of(channel) != block}

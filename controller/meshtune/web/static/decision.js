@@ -36,7 +36,7 @@ function restarts({ access_points_restarted: restarted }) {
 
 function radarChecks({ radar_checks_s: checks, longest_duration_s: duration }) {
   if (!checks) return null;
-  const minutes = Math.round(duration / 60);
+  const minutes = Math.ceil(duration / 60);
   return note(`It takes up to ${minutes} minutes. Radar checks take ${checks} s of that.`, "warn long");
 }
 

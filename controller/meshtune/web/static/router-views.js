@@ -23,7 +23,7 @@ export function routersView() {
   const headings = ["Router", "Channels", ...(withRates ? [">Est. Mbit/s"] : []), ">State"];
   const onAir = (radio) => radio.channel && channel(radio.channel, radio.width_mhz);
   const row = (node) => [
-    [routerLink(node.id), node.gateway && h("span", { class: "small" }, "gateway")],
+    [routerLink(node.id), node.gateway && h("span", { class: "small unbroken" }, "gateway")],
     h("span", { class: "channels" }, node.radios.map(onAir)),
     ...(withRates ? [mbps(rates.get(node.id) ?? null)] : []),
     condition(node),

@@ -7,8 +7,11 @@ import pytest
 
 from meshtune.daemon.config import PolicyConfig
 from meshtune.daemon.ingest.intake import Intake
+from meshtune.web.routers import describe_routers
+from meshtune_agent.common.protocol import Fallback
 from meshtune_agent.radios.simulated.air import simulated_mac
 from tests.unit.daemon.worlds import history, outcomes, wait, world_of
+from tests.unit.simulation.radar_stories import radar_world, roll_onto
 
 MACS = [simulated_mac(node, "radio0") for node in "abcz"]
 ODD = [0, -1, 1e308, -1e308, float("nan"), 2**70, -60, 0.5]
@@ -67,4 +70,40 @@ def test_a_router_that_talks_nonsense_does_not_stop_the_others_plan(seed):
         wait(world, 7)
     assert intake.counts["accepted"] > 100
     assert ("plan", "confirmed") in outcomes(world), history(world)
+    assert world.stranded() == []
+
+
+def radar_nonsense(rng):
+    def channel():
+        return rng.choice([100, 100, 52, 144, 36, 1, 5955])
+
+    report = nonsense(rng)
+    for radio in report["radios"]:
+        odd = {
+            "channel": rng.choice([channel(), 37]),
+            "radar": rng.random() < 0.8,
+            "check_s": rng.choice([0, 1800]),
+        }
+        radio["channels"] += [odd, {"channel": 100, "radar": True, "check_s": 60}]
+        radio["setting"]["channel"] = rng.choice([radio["setting"]["channel"], 100])
+        radio |= {"barred": [channel()], "checking": rng.random() < 0.5}
+    return report | {
+        "fallbacks": [
+            {"block": channel(), "channel": channel(), "max_width_mhz": rng.choice([-1, 80, 2**70])}
+        ],
+        "radar": [{"channels": [channel()], "heard": rng.random() < 0.5, "at_s": rng.choice(ODD)}],
+    }
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_nonsense_about_radar_fills_no_memory_and_strands_nobody(seed):
+    rng, intake, world = random.Random(seed), Intake(), roll_onto(radar_world())
+    for _ in range(200):
+        if report := intake.admit("rogue", "report", json.dumps(radar_nonsense(rng)).encode(), world.now_s):
+            world.controller.receive("rogue", report, world.now_s)
+            describe_routers(world.controller.mesh, set(), world.now_s, 0)
+        wait(world, 7)
+    assert intake.counts["accepted"] > 50
+    assert 0 < len(world.controller.mesh.radar.hits) <= 32
+    assert {router.flash.fallbacks for router in world.routers.values()} == {(Fallback(100, 44),)}
     assert world.stranded() == []
