@@ -29,7 +29,7 @@ UNKNOWN_PEER_FLOOR_DBM = -85.0
 LONGEST_VISIT_S = 300.0
 _FRESH_BROKER_NEWS_S = 45.0
 _HURRY_FOR_S = 1800.0
-_SIGNAL_AFTER_PERIODS = 4  # of `lost_after_s`
+_SIGNAL_AFTER_PERIODS, _NEW_GATEWAY_WAITS_PERIODS = 4, 8  # of `lost_after_s`
 # The wait before a channel's next visit doubles this often: while in a hurry, later, and with little hope.
 # There is little for a signal that nobody has answered, and for a router that has never met a controller.
 _HURRIED_DOUBLINGS, _MOST_DOUBLINGS, _PATIENT_DOUBLINGS = 1, 3, 6
@@ -265,8 +265,10 @@ class Rejoin:
         return bool(now_s >= self._tried_at_s[channel] + signal_s + self._config.lost_after_s * 2**doublings)
 
     def _is_cut_off(self, stations: Sequence[Heard], now_s: float) -> bool:
-        if self._config.gateway and not self._node_of:  # nothing suggests that it ever had a second way
-            return False
+        if self._config.gateway and not self._node_of:
+            # Nothing suggests that it ever had a second way, and its visits would interrupt the whole mesh.
+            waited_s = now_s - self._began_s
+            return self._config.joining and waited_s >= _NEW_GATEWAY_WAITS_PERIODS * self._config.lost_after_s
         # A router with peers but no neighbour list cannot tell a cut-off island from a mesh planned by hand,
         # so the config's `joining` decides.
         is_new = self._config.joining and not self._node_of

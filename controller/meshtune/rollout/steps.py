@@ -1,6 +1,6 @@
 """Turning ordered moves into steps: the radios to retune, the links to test and the neighbours to poll."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from meshtune.rollout.ordering import Group, Moves, order_moves
@@ -25,6 +25,19 @@ class Step:
     # The longest radar checks in its wave, on the way there and on the way back. Its links may wait for any.
     check_s: float = 0.0
     check_back_s: float = 0.0
+
+    def without_proof_of(self, links: Collection[frozenset[str]]) -> "Step":
+        prove = {
+            node: tuple(each for each in neighbours if frozenset((node, each.node)) not in links)
+            for node, neighbours in self.prove.items()
+        }
+        # Those at the other ends lose a link after all.
+        losing = {
+            other for link in links if not link.isdisjoint(self.moves) for other in link - self.moves.keys()
+        }
+        return replace(
+            self, prove=prove, affected_neighbours=tuple(sorted({*self.affected_neighbours, *losing}))
+        )
 
 
 # Steps that run side by side.

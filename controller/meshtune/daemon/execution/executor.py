@@ -56,6 +56,8 @@ class RolloutExecutor:
         self._ordering: Future[list[Wave]] | None = None
         self._failures: Counter[str] = Counter()
         self._failed_waves = 0
+        # A rescue gives up a link that has failed its proof. Every router must still answer afterwards.
+        self._waived: set[frozenset[str]] = set()
         self._proposed = proposed
         self._avoided = mesh.radar.avoided  # as the order has assumed
         self._wait(now_s, 0.0)
@@ -164,7 +166,7 @@ class RolloutExecutor:
         change = desired.serial + 1
         runner.start_next(
             lambda step: StepMachine(
-                step,
+                step.without_proof_of(self._waived),
                 lambda node: routers[node].status,
                 change=change,
                 token=self._rng.getrandbits(48),
@@ -196,6 +198,8 @@ class RolloutExecutor:
             tried = {at.channel for at in machine.step.moves.get(node, {}).values() if at.channel}
             for other in failure.unproved:
                 self._mesh.links.dead_channels.setdefault(pair_of(node, other), set()).update(tried)
+                if self._rollout.kind == "rescue":
+                    self._waived.add(frozenset((node, other)))
             # A failed proof costs minutes, and seldom goes better the next time.
             self._failures[node] += 2 if failure.is_failed_proof else 1
             if failure.silent:

@@ -156,8 +156,10 @@ class Supervisor:
             self._executor.advance(now_s, held=held)
             self.runner = self._executor.runner or self.runner
             if self._executor.gave_up:
+                # An old backup can show a finished plan as under way, and radar is no reason to undo that.
+                stays = self._executor.was_struck and self.rollout is self._resumed
                 self._fail(
-                    Verdict("failed", self._executor.gave_up), now_s, keep_target=self._executor.was_struck
+                    Verdict("failed", self._executor.gave_up), now_s, keep_target=stays, undo=not stays
                 )
             elif self._executor.arrived:
                 self._executor, self._verification = None, Verification(self.rollout, self._mesh, now_s)
@@ -238,12 +240,13 @@ class Supervisor:
             self._desired.previous, self._desired.failures = rollout.before, 0
         self._journal.save(self._end("confirmed", verdict.outcome, now_s))
 
-    def _fail(self, verdict: Verdict, now_s: float, *, keep_target: bool) -> None:
+    def _fail(self, verdict: Verdict, now_s: float, *, keep_target: bool, undo: bool = True) -> None:
         self._desired.failures += 1
         doublings = min(self._desired.failures - 1, _MOST_DOUBLINGS)
         self.retry_at_s = now_s + self._config.timing.review_s * 2**doublings
         failed = self._end(verdict.state, verdict.outcome, now_s)
-        if failed.kind in ("plan", "rescue") and not (keep_target and self._may_be_long_over(failed, now_s)):
+        undo = undo and not (keep_target and self._may_be_long_over(failed, now_s))
+        if undo and failed.kind in ("plan", "rescue"):
             running = self._mesh.inventory.settings()
             revert = self._new("revert", f"undoing rollout {failed.id}", running, failed.before, now_s)
             self._begin(revert, now_s, ended=[failed])

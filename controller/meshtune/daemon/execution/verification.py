@@ -45,7 +45,10 @@ class Verification:
         ]
         # A router may only be restarting, or finding its way back, so it gets some time.
         is_patient = now_s < self._due_s + self._timing.probation_s
-        if cut_off := [node for node in silent if self._lost_a_channel(node)]:
+        wanted = rollout.target
+        if rollout.kind != "plan":
+            wanted = destination(self._mesh, rollout.kind, wanted, now_s)
+        if cut_off := [node for node in silent if self._lost_a_channel(node, wanted)]:
             state: RolloutState = "worse" if rollout.kind in ("plan", "rescue") else "failed"
             return None if is_patient else Verdict(state, f"{listed(cut_off)} fell silent")
         if silent and now_s < self._due_s + self._mesh.report_cycle_s():
@@ -55,17 +58,12 @@ class Verification:
             return None if is_waiting else Verdict("failed", f"{listed(rollout.awaited)} did not come back")
         if rollout.kind == "plan" and (harm := self._measure(now_s)):
             return Verdict("worse", harm)
-        wanted = (
-            rollout.target
-            if rollout.kind == "plan"
-            else destination(self._mesh, rollout.kind, rollout.target, now_s)
-        )
         behind = sorted(differences(self._mesh.inventory.settings(), wanted))
         return Verdict("confirmed", f"{listed(behind)} did not follow yet" if behind else None)
 
-    def _lost_a_channel(self, node: str) -> bool:
+    def _lost_a_channel(self, node: str, target: Settings) -> bool:
         """Whether the rollout changed the router, or took a channel from it and a router that it hears."""
-        before, target = self._rollout.before, self._rollout.target
+        before = self._rollout.before
         if differences({node: before.get(node, {})}, target):
             return True
         near = (

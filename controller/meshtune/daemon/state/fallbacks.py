@@ -14,7 +14,7 @@ from meshtune.model.hardware import covering, widths_within
 from meshtune.model.mesh import PEER_DBM
 from meshtune.rollout.topology import RadioId, Settings
 from meshtune_agent.common.channels import ALL_CHANNELS, band_of, covered_channels
-from meshtune_agent.common.protocol import Fallback, RadioInfo, Setting, UsableChannel
+from meshtune_agent.common.protocol import PARKED, Fallback, RadioInfo, Setting, UsableChannel
 from meshtune_agent.common.radar import WEATHER_CHANNELS, block_of, fallback_for
 
 _NOTABLE_LOSS_DB = 2.0
@@ -91,7 +91,7 @@ def avoided_in(mesh: MeshState, target: Settings) -> list[RadioId]:
 def with_fallbacks(mesh: MeshState, target: Settings, *, away: Iterable[str] = ()) -> Settings:
     """The target, with each group on its fallback that has a radio on an avoided channel.
 
-    So is each group that a router which is `away` has yet to join.
+    So is each group that has yet to go to a radar channel, while one of its routers is `away`.
     """
     routers = mesh.inventory.routers
     seeds = avoided_in(mesh, target) + [
@@ -99,7 +99,7 @@ def with_fallbacks(mesh: MeshState, target: Settings, *, away: Iterable[str] = (
         for node in sorted(target.keys() & away)
         for info in routers[node].report.radios
         if info.check_s(at := target[node].get(info.name, info.setting))
-        and at.channel != info.setting.channel
+        and not _has_arrived(mesh, target, node, info.name)
     ]
     if not seeds:
         return target
@@ -113,6 +113,14 @@ def with_fallbacks(mesh: MeshState, target: Settings, *, away: Iterable[str] = (
                 way_out = fallback_for(_as_placed(mesh, node, info), at, mesh.fallbacks, closed)
                 changed[node][info.name] = way_out or running
     return changed
+
+
+def _has_arrived(mesh: MeshState, target: Settings, node: str, radio: str) -> bool:
+    routers, channel = mesh.inventory.routers, target[node].get(radio, PARKED).channel
+    return radio not in target[node] or any(
+        routers[other].settings[info.name].channel == channel
+        for other, info in _group(mesh, target, node, radio)
+    )
 
 
 def _group(mesh: MeshState, target: Settings, first: str, radio: str) -> list[tuple[str, RadioInfo]]:

@@ -176,7 +176,7 @@ class Rules:
         world, rollout, now = self._world, watched.rollout, self._settings()
         name = f"rollout {rollout.id}"
         would = world.air.with_path(self._on_air(watched.settings)) & watched.with_path
-        for node, since_s in self._pathless_since_s.items():
+        for node, since_s in self._pathless_since_s.items() if watched.has_moved else ():
             if node in would and node in rollout.online_before and world.now_s > since_s + _NOTICED_WITHIN_S:
                 self._breach(2, f"{name} was confirmed while {node} was cut off")
         if rollout.kind != "plan":
