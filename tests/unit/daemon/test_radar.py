@@ -140,6 +140,25 @@ def test_radar_during_the_check_undoes_the_plan_and_blames_no_router():
     assert world.now_s < began_s + 600
 
 
+def test_radar_does_not_undo_a_plan_that_an_old_backup_shows_as_under_way():
+    world = start_onto(radar_world(channels=(36, 44, 100)))
+    backup = wait(world, 5).database.copy()
+    backup.save(replace(backup.desired_state(), issued=dict.fromkeys(world.routers, 99)))
+    wait(strike(settled(world), "b"), 120).kill_controller()
+    world.restore_database(backup)
+    world.start_controller()
+    assert outcomes(wait(world, 300))[0] == ("plan", "failed")
+    assert "revert" not in dict(outcomes(world))
+
+
+def test_a_group_stays_on_its_fallback_while_one_of_its_routers_is_away():
+    world = roll_onto(radar_world(timing=SHORT_REST))
+    wait(strike(world, "b"), 300).routers["c"].power_off()
+    assert channels(wait(world, BARRED_FOR_S)) == {44}
+    world.routers["c"].power_on()
+    until(world, lambda: channels(world) == {100}, within_s=2400)
+
+
 def test_a_rollback_aborts_a_check():
     world = start_onto(radar_world(radios=(1, 36)))
     radio = world.routers["b"].radios["radio1"]

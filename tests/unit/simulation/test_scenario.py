@@ -161,3 +161,18 @@ def test_a_story_can_bring_radar(tmp_path):
     path.write_text(json.dumps(story | {"events": [{"at_s": 1, "radar": ["a"], "channel": 36}]}))
     with pytest.raises(InputError, match=r"events\[0\]: radar needs .* a channel from 52 to 144"):
         read_scenario(path)
+
+
+def test_a_rescue_gives_up_a_spare_link_that_is_dead_on_the_first_channel(tmp_path):
+    mesh = site({"gw-a": -60, "gw-b": -60, "a-b": -60, "b-c": -60})
+    events = (900, {"dead_link": ["a", "b"], "channel": 36}), (900, {"dead_link": ["b", "c"], "channel": 40})
+    ending = tell(tmp_path, mesh, [40], *events, mode="auto", until_s=2700)
+    assert {"kind": "rescue", "state": "confirmed"} in ending.rollouts
+    assert ending.stranded == []
+
+
+def test_a_new_gateway_without_its_uplink_finds_the_mesh(tmp_path):
+    mesh = site({"gw-a": -60, "a-late": -60}, gateways=("gw", "late"))
+    events = (0, {"power_off": "late"}), (1, {"uplink_down": "late"}), (800, {"power_on": "late"})
+    ending = tell(tmp_path, mesh, [40], *events, until_s=2400)
+    assert (ending.radios["late"], ending.stranded) == ([40], [])
