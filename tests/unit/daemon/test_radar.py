@@ -159,6 +159,15 @@ def test_a_group_stays_on_its_fallback_while_one_of_its_routers_is_away():
     until(world, lambda: channels(world) == {100}, within_s=2400)
 
 
+def test_neighbours_that_cannot_scan_reach_back_for_a_router_that_has_both_blocks_barred():
+    world = roll_onto(radar_world(region="FCC", channels=(100, 132)))
+    until(strike(world, "c"), lambda: channels(world) == {132}, within_s=300)
+    wait(strike(wait(world, 200), "c", channel=132), 300)
+    assert not world.air.has_path("c")
+    until(world, lambda: world.reaches_controller("c"), within_s=900)
+    assert outcomes(settled(world))[-1] == ("rescue", "confirmed")
+
+
 def test_a_rollback_aborts_a_check():
     world = start_onto(radar_world(radios=(1, 36)))
     radio = world.routers["b"].radios["radio1"]

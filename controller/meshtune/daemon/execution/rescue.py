@@ -3,6 +3,8 @@
 The routers that hear a lost one go to channels where it can meet them. Those are the channels that both had
 before meshtune moved anything, where the link is known to have worked, or the ones that the lost router is
 on. Their neighbours follow as far as links require.
+
+Radios that cannot scan from their radar channel would never hear a lost router, so they go back unprompted.
 """
 
 from collections import Counter, deque
@@ -17,11 +19,12 @@ from meshtune.daemon.state.snapshot import Snapshot
 from meshtune.model.mesh import PEER_DBM
 from meshtune.rollout.topology import RadioId, Settings
 from meshtune_agent.common.channels import band_of
-from meshtune_agent.common.protocol import Setting
+from meshtune_agent.common.protocol import LISTENS_FOR_RADAR, Setting
 
 # A link's level differs between channels, so one that is heard a little too weakly may still peer on another.
 WORTH_A_TRY_DBM = PEER_DBM - 6
 _RETRY_AFTER_S = DAY_S
+_UNHEARD_FOR_S = 3600.0  # such a router may just as well be off, so it gets one try
 
 # A router that reports, and a channel for it to go to.
 Meeting = tuple[str, int]
@@ -49,6 +52,8 @@ class Rescuer:
             for node in mesh.missing.lost
             if wait_s and now_s >= mesh.missing.sightings[node].first_s + wait_s
         )
+        unheard = self._beyond_deaf_neighbours(now_s) if wait_s else {}
+        due = sorted({*due, *unheard})
         online = mesh.inventory.online(now_s) if due else set()
         if not all(mesh.inventory.routers[node].is_at_rest for node in online):
             return None
@@ -57,7 +62,7 @@ class Rescuer:
         rescue = None
         # A rescue takes minutes, so each one reaches for all whom it can. Those tried least choose first.
         for node in sorted(due, key=Counter(lost for lost, _ in self._tried_at_s).__getitem__):
-            for meetings in self._attempts(node, online):
+            for meetings in [unheard[node]] if node in unheard else self._attempts(node, online):
                 if all((node, each) in self._tried_at_s for each in meetings):
                     continue
                 snapshot = snapshot or take_snapshot(mesh, now_s, target)
@@ -70,6 +75,23 @@ class Rescuer:
                 if is_met or agreed:
                     break
         return rescue
+
+    def _beyond_deaf_neighbours(self, now_s: float) -> dict[str, list[Meeting]]:
+        """Each router that has lately gone missing where nobody can listen, with meetings at home."""
+        mesh, routers, found = self._mesh, self._mesh.inventory.routers, {}
+        for node in sorted((mesh.missing.sightings.keys() & routers.keys()) - mesh.missing.lost):
+            missing_s = now_s - mesh.missing.sightings[node].since_s - mesh.config.timing.rescue_after_s
+            if not 0 <= missing_s <= _UNHEARD_FOR_S:
+                continue
+            linked = (other for pair in mesh.links.designated if node in pair for other in pair)
+            near = sorted(other for other in linked if routers[other].online(now_s))
+            radios = [info for other in near for info in routers[other].report.radios]
+            if radios and all(info.scan_barred == LISTENS_FOR_RADAR for info in radios):
+                home = routers[node].home_channels
+                found[node] = [
+                    (other, c) for other in near for c in sorted(routers[other].home_channels & home)
+                ]
+        return found
 
     def _target_for(
         self, meetings: list[Meeting], snapshot: Snapshot, lost: list[str], now_s: float
