@@ -322,3 +322,13 @@ def test_without_clearing_that_rejoin_looks_established_but_is_dead(pair):
     wait_for(lambda: leaver.peers() and stayer.peers(), "both ends to show ESTAB")
     assert not leaver.pings(stayer.address())
     assert not radio.probe(stayer.mac())
+
+
+def test_a_peering_reports_its_bit_rate_counters_and_round_trip(pair):
+    first, second = pair
+    radio, _ = first.open(), second.open().describe()
+    before = radio.stations()[0].stats
+    assert radio.echo({second.mac(): 20})[second.mac()].answered > 10
+    after = radio.stations()[0].stats
+    assert after.tx_packets - before.tx_packets >= 20
+    assert (after.tx_mbps > 0, after.rtt_ms > 0, after.tx_retries is not None) == (True, True, True)

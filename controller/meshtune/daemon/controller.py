@@ -289,9 +289,15 @@ class Controller:
             self.supervisor.review(now_s)
         if self.supervisor.active:
             self.scheduler.start_over()
-        elif not self.settling(now_s):
+        elif not (self.settling(now_s) or self._awaits_earlier_change(now_s)):
             self.scheduler.review(now_s)
         return [] if self._cannot_command(now_s) else self._neighbour_lists.due(now_s)
+
+    def _awaits_earlier_change(self, now_s: float) -> bool:
+        """A router in a change from before a restart is about to go back, which would spoil any plan."""
+        is_early = now_s < self._connected_at_s + 2 * self.config.timing.probation_s
+        routers = self.mesh.inventory.routers.values() if is_early else ()
+        return any(router.online(now_s) and not router.is_at_rest for router in routers)
 
     def _apply(self, proposal: Proposal, reason: str, now_s: float) -> str | None:
         """Start the proposal's rollout, or return the reason why the proposal no longer fits the mesh."""

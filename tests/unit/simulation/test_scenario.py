@@ -176,3 +176,15 @@ def test_a_new_gateway_without_its_uplink_finds_the_mesh(tmp_path):
     events = (0, {"power_off": "late"}), (1, {"uplink_down": "late"}), (800, {"power_on": "late"})
     ending = tell(tmp_path, mesh, [40], *events, until_s=2400)
     assert (ending.radios["late"], ending.stranded) == ([40], [])
+
+
+def test_a_router_that_returns_late_with_news_of_an_old_backup_cancels_no_new_plan(tmp_path):
+    events = (
+        (200, {"order": "backup"}),
+        (900, {"power_off": "b"}),
+        (1000, {"restart": {"channels": [44]}, "database": "backup"}),
+        (2000, {"power_on": "b"}),
+    )
+    ending = tell(tmp_path, site({"gw-a": -60, "a-b": -60}), [40], *events, until_s=3000)
+    assert not any("b has seen a change" in line for line in ending.history)
+    assert ending.radios == {"gw": [44], "a": [44], "b": [44]}

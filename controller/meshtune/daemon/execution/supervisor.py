@@ -54,6 +54,8 @@ class Supervisor:
         self._verification: Verification | None = None
         self._rescuer = Rescuer(mesh)
         self._first_serial = self._desired.serial
+        self._heard_from: set[str] = set()  # since the controller started
+        self._has_new_target = False  # one that was made since then, and so comes from no backup
         # The hold-down is the time after a plan in which no optional plan is applied automatically. Its
         # stored end is clamped, so that a wrong wall clock cannot lengthen it.
         self.hold_down_until_s = now_s + min(
@@ -125,6 +127,7 @@ class Supervisor:
     def on_status(self, node: str, status: Status, now_s: float) -> None:
         if status.change > self._desired.issued.get(node, self._first_serial):
             self._note_unknown_change(node, status.change, now_s)
+        self._heard_from.add(node)
         if self.runner:
             self.runner.on_status(node, status, now_s)
 
@@ -176,7 +179,9 @@ class Supervisor:
         """The router has had a change that this database never gave it, so the target may be out of date."""
         self._desired.issued[node] = change
         ended = []
-        if node in (self._desired.target or {}):
+        # A router that returns late still tells of the changes from before the restart.
+        is_old_news = self._has_new_target and node not in self._heard_from
+        if node in (self._desired.target or {}) and not is_old_news:
             why = f"{node} has seen a change that the database does not know, so it may be an old backup"
             ended = [self._end("cancelled", why, now_s)] if self.active else []
             self.interrupt("the database is out of date", now_s)
@@ -217,6 +222,7 @@ class Supervisor:
         proposed: list[Wave] | None = None,
     ) -> None:
         self.rollout, self._desired.target = rollout, rollout.target
+        self._has_new_target = self._has_new_target or rollout.kind in ("plan", "rescue")
         self._journal.save_mesh(self._mesh, now_s)
         self._journal.save(*ended, rollout)
         self._journal.note(

@@ -184,7 +184,7 @@ class Rules:
         self.plans_confirmed += 1
         for (node, radio), allowed in self._allowed.items():  # there is no going back from it by itself
             allowed &= {self._own(rollout.target, node).get(radio)}
-        behind = differences(now, rollout.target).keys()
+        behind = differences(now, {node: self._own(rollout.target, node) for node in now}).keys()
         took_part = {node for node in rollout.online_before if node not in behind}
         for pair, delivery in self._deliveries(set(watched.delivery), now).items():
             is_our_doing = (

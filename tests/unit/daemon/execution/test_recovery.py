@@ -206,3 +206,14 @@ def test_a_mix_of_dry_run_and_real_agents_is_never_commanded(world_of):
     )
     assert retunes(wait(world, 600)) == 0
     assert "c runs with --dry-run" in world.controller.hold(world.now_s)
+
+
+def test_after_a_lost_database_no_plan_is_made_while_a_router_is_still_on_trial(world_of):
+    world = approved(world_of(timing=TimingConfig(settle_s=10)))
+
+    def phases():
+        return {router.machine.phase for router in world.routers.values()}
+
+    until(world, lambda: Phase.PROVING in phases()).kill_controller(lose_database=True)
+    world.start_controller()
+    assert Phase.PROBATION not in (proposed(world) and phases())
