@@ -68,6 +68,7 @@ class RecordedRouter:
         patch.setattr(nl80211, "time", SimpleNamespace(monotonic=lambda: self._now_s))
         patch.setattr(LinuxRadio, "_has_control_socket", lambda _: self._radio["wpa_supplicant"] is not None)
         patch.setattr(supplicant, "mesh_networks", self._mesh_networks)
+        patch.setattr(supplicant, "configured_country", self._country)
         patch.setattr(notes, "NOTES_DIR", scratch)
         patch.setattr(openwrt, "STARTING_S", 0)
         for module in (netifd, discovery):
@@ -106,6 +107,9 @@ class RecordedRouter:
             raise RadioError(f"{self.config.interface}: wpa_supplicant did not answer")
         networks = self._radio["wpa_supplicant"]
         return [supplicant.NetworkBlock(**each | {"mesh_id": each["mesh_id"].encode()}) for each in networks]
+
+    async def _country(self, _control):
+        return self._radio.get("wpa_supplicant_country")
 
     async def _run(self, *command):
         system = self._report["openwrt"]

@@ -19,7 +19,7 @@ from meshtune_agent.diagnosis.openwrt_answers import openwrt_answers
 from meshtune_agent.diagnosis.pseudonyms import Pseudonyms
 from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.linux.memory import MemoryFile
-from meshtune_agent.radios.linux.supplicant import ControlSocket, mesh_networks
+from meshtune_agent.radios.linux.supplicant import ControlSocket, configured_country, mesh_networks
 from meshtune_agent.radios.nl80211.netlink import KernelRefusal, Nl80211Socket
 from meshtune_agent.radios.nl80211.radio import Interface, driver_of, list_interfaces
 from meshtune_agent.radios.openwrt.netifd import is_openwrt
@@ -72,6 +72,9 @@ class _Recorder:
     async def _radio(self, config: RadioConfig, interface: Interface | None) -> dict[str, Any]:
         memory = MemoryFile(self._state_dir, config.interface).memory
         mesh_id = config.mesh_id or bytes.fromhex(memory.mesh_id if memory else "").decode(errors="replace")
+        control_path, country = Path(config.control_dir) / config.interface, None
+        with suppress(RadioError):
+            country = await configured_country(ControlSocket(control_path))
         return {
             "config": {
                 "interface": self._names.name(config.interface),
@@ -81,7 +84,8 @@ class _Recorder:
                 "mesh_id": self._names.name(mesh_id) or None,
             },
             "driver": driver_of(config.interface),
-            "wpa_supplicant": await self._supplicant(Path(config.control_dir) / config.interface),
+            "wpa_supplicant": await self._supplicant(control_path),
+            "wpa_supplicant_country": country,
             "kernel": await self._kernel_answers(interface) if interface else {},
         }
 

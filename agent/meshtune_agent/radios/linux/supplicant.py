@@ -80,6 +80,11 @@ async def mesh_networks(control: ControlSocket) -> list[NetworkBlock]:
     return networks
 
 
+async def configured_country(control: ControlSocket) -> str | None:
+    country = await control.ask("GET country")
+    return country if len(country) == 2 and country.isalpha() else None
+
+
 def _parse_ssid(reply: str) -> bytes:
     """Quoted if printable, and hex if not."""
     try:
@@ -144,10 +149,10 @@ class SupplicantMesh:
     async def radar_refusal(self) -> str | None:
         """wpa_supplicant checks channels and heeds radar only if its own config names a country."""
         try:
-            country = await self.control.ask("GET country")
+            country = await configured_country(self.control)
         except RadioError as error:
             return str(error).removeprefix(f"{self._radio.name}: ")
-        if len(country) != 2 or not country.isalpha():
+        if country is None:
             return "wpa_supplicant would ignore radar; set country= in its config, and restart it"
         return None
 

@@ -142,7 +142,7 @@ def _as_uci_text(status: Any) -> Any:
     """netifd gives an option the type that the driver's script declares. uci knows text only."""
     for device in status.values() if isinstance(status, dict) else ():
         if isinstance(device, dict) and isinstance(config := device.get("config"), dict):
-            for option in config.keys() & TUNING_OPTIONS:
+            for option in config.keys() & {*TUNING_OPTIONS, "country"}:
                 words = config[option] if isinstance(config[option], list) else [config[option]]
                 config[option] = " ".join(str(word) for word in words if word is not None)
     return status
