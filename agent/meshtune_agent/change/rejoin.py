@@ -205,8 +205,14 @@ class Rejoin:
         own = {radio.setting.channel for radio in radios}
         dead = {each.channel for each in stations if self._links.is_dead(each)}
         failed = own if set(self._node_of.values()) - peers else dead
-        homes = ((radio, self._stored.home.get(radio.name, radio.setting).channel) for radio in radios)
-        return [(r, home) for r, home in homes if home and home not in own and r.setting.channel in failed]
+        failing = [radio for radio in radios if radio.setting.channel in failed]
+        homes = ((radio, self._stored.home.get(radio.name, radio.setting).channel) for radio in failing)
+        if signals := [(radio, home) for radio, home in homes if home and home not in own]:
+            return signals
+        # Only another radio's first channel is left. What tells the controller is that this radio moves.
+        firsts = sorted({at.channel for at in self._stored.home.values() if at.channel})
+        is_moved = any(self._stored.home.get(each.name, each.setting) != each.setting for each in radios)
+        return [(r, home) for r in failing for home in firsts if is_moved and home != r.setting.channel]
 
     def _blind_looks(
         self,

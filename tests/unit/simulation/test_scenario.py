@@ -188,3 +188,10 @@ def test_a_router_that_returns_late_with_news_of_an_old_backup_cancels_no_new_pl
     ending = tell(tmp_path, site({"gw-a": -60, "a-b": -60}), [40], *events, until_s=3000)
     assert not any("b has seen a change" in line for line in ending.history)
     assert ending.radios == {"gw": [44], "a": [44], "b": [44]}
+
+
+def test_a_router_signals_a_link_that_dies_on_the_only_first_channel_that_its_plan_has_kept(tmp_path):
+    mesh = site({"gw-a": -60}, (36, 149))
+    ending = tell(tmp_path, mesh, [149], (1200, {"dead_link": ["gw", "a"], "channel": 149}), until_s=3000)
+    assert ending.stranded == []
+    assert {"kind": "rescue", "state": "confirmed"} in ending.rollouts
