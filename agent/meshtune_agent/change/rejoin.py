@@ -155,6 +155,9 @@ class Rejoin:
             return "wait" if any(h.peered and h.channel == self._channel for h in stations) else "leave"
         if visited_s < LONGEST_VISIT_S and (self._is_signal or self._hears_of_broker(now_s)):
             return "wait"
+        # A rescue may answer a signal in its last moments, and routing then needs its time as in any visit.
+        if self._is_signal and visited_s < 2 * LONGEST_VISIT_S and self._hears_of_broker(now_s):
+            return "wait"
         # An older agent gives no news, so only waiting can show whether routing finds a path through it.
         is_unclear = any(
             h.peered and h.channel == self._channel and not links.passes_news(h) for h in stations

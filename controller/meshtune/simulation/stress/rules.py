@@ -146,6 +146,10 @@ class Rules:
         announced = {known_as.get(n, n) for n in interrupted_routers(proposal.waves)} if proposal else None
         impairments = {pair: world.air.impairments(*pair) for pair in delivery}
         self._watched = _Watched(rollout, world.now_s, settings, with_path, delivery, impairments, announced)
+        # A gateway cannot tell that its uplink is dead, so no proposal can know whom that leaves on the mesh.
+        trusted = {known_as.get(node, node) for node in controller.mesh.trusted_gateways(world.now_s)}
+        if not trusted.isdisjoint(world.air.without_uplink):
+            self._watched.announced = None
         if proposal and proposal.waves:
             self._watched.announced_duration_s = longest_duration_s(
                 proposal.waves, world.config.timing.lead_s
