@@ -449,9 +449,8 @@ class NodeMachine:
         moving = [name for name, at in settings.items() if at != self._settings.found[name].setting]
         self.scan_guard.note_retune(moving)
         goodbyes = self.radar.note_retune(moving)
-        if (
-            self.phase is Phase.VISITING
-        ):  # hosts that cannot scan then go to the fallback, and can be met there
+        # A visitor leaves without a word, so hosts that cannot scan go to the fallback, and can be met there.
+        if self.phase is Phase.VISITING:
             goodbyes = []
         if phase is not Phase.REVERTING:
             self._settings.note_move(settings)

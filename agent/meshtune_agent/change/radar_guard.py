@@ -20,7 +20,7 @@ from meshtune_agent.change.actions import Action, Notify
 from meshtune_agent.change.company import Company
 from meshtune_agent.change.scan_policy import ScanPolicy
 from meshtune_agent.change.settings import RadioSettings
-from meshtune_agent.common.channels import band_of, covered_channels
+from meshtune_agent.common.channels import band_of
 from meshtune_agent.common.protocol import (
     LISTENS_FOR_RADAR,
     MAX_RADAR_EVENTS,
@@ -152,8 +152,8 @@ class RadarGuard:
             self._landed.pop(name, None)
             if self._company.forget(name) or found[name].setting != at:
                 self._prove_at_s[name] = math.inf
-            if at.channel and not found[name].is_barred(at):
-                self._record(covered_channels(at.channel, at.width_mhz), now_s, heard=False)
+            if not found[name].is_barred(at):
+                self._record(at.covered, now_s, heard=False)
         dragged = {
             name: at
             for name, at in self._landed.items()

@@ -80,6 +80,11 @@ class Setting:
     channel: int | None = None
     width_mhz: int = 20
 
+    @property
+    def covered(self) -> tuple[int, ...]:
+        """The 20 MHz channels that it takes up; none while parked."""
+        return covered_channels(self.channel, self.width_mhz) if self.channel else ()
+
     def __str__(self) -> str:
         return "parked" if self.channel is None else f"channel {self.channel} at {self.width_mhz} MHz"
 
@@ -154,18 +159,15 @@ class RadioInfo:
         """How long the radio may have to listen for radar before it sends on this setting."""
         if setting.channel is None or setting.channel not in RADAR_CHANNELS:
             return 0.0
-        covered = covered_channels(setting.channel, setting.width_mhz)
+        covered = setting.covered
         return max((each.check_s for each in self.channels if each.channel in covered), default=0.0)
 
     def is_barred(self, setting: Setting) -> bool:
-        covered = (
-            covered_channels(setting.channel, setting.width_mhz) if self.barred and setting.channel else ()
-        )
-        return any(channel in self.barred for channel in covered)
+        return bool(self.barred) and any(channel in self.barred for channel in setting.covered)
 
     def is_indoor_only(self, setting: Setting) -> bool:
         """Whether the setting takes up any channel that is for indoor use only."""
-        covered = covered_channels(setting.channel, setting.width_mhz) if setting.channel else ()
+        covered = setting.covered
         return any(each.indoor_only and each.channel in covered for each in self.channels)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
-from meshtune_agent.common.channels import covered_channels
 from meshtune_agent.common.protocol import Setting
 
 # Radio settings, by node and then by radio.
@@ -39,8 +38,7 @@ class TopologyRouter:
 
     def check_s(self, setting: Setting) -> float:
         """How long a radio that goes to this setting may stay off the air, beyond its retune."""
-        covered = covered_channels(setting.channel, setting.width_mhz) if setting.channel else ()
-        return max((self.checks_s.get(channel, 0.0) for channel in covered), default=0.0)
+        return max((self.checks_s.get(channel, 0.0) for channel in setting.covered), default=0.0)
 
     @property
     def neighbours(self) -> Iterator[str]:

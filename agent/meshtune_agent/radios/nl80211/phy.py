@@ -10,7 +10,6 @@ from meshtune_agent.common.channels import (
     band_of,
     bonded_channels,
     channel_at,
-    covered_channels,
     width_in_band,
 )
 from meshtune_agent.common.protocol import Setting, UsableChannel
@@ -69,8 +68,7 @@ class Phy:
 
     def radar_channels(self, setting: Setting) -> set[int]:
         """Those that the setting covers."""
-        covered = covered_channels(setting.channel, setting.width_mhz) if setting.channel else ()
-        return self.radar.check_s.keys() & covered
+        return self.radar.check_s.keys() & setting.covered
 
     def streams(self, channel: int | None) -> int | None:
         """The streams in this channel's band, or without a channel the fewest in any band."""

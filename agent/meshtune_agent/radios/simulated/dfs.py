@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass, field
 from typing import Literal
 
-from meshtune_agent.common.channels import band_of, covered_channels
+from meshtune_agent.common.channels import band_of
 from meshtune_agent.common.protocol import RadioInfo, Setting
 
 Region = Literal["ETSI", "FCC"]
@@ -29,15 +29,15 @@ class RadarKernel:
         return tuple(sorted(channel for channel, until_s in self.barred_until_s.items() if until_s > now_s))
 
     def hear_radar(self, setting: Setting, now_s: float) -> None:
-        self.barred_until_s |= dict.fromkeys(_covered(setting), now_s + NON_OCCUPANCY_S)
-        self.checked.difference_update(_covered(setting))
+        self.barred_until_s |= dict.fromkeys(setting.covered, now_s + NON_OCCUPANCY_S)
+        self.checked.difference_update(setting.covered)
 
     def needs_check(self, setting: Setting) -> bool:
-        return not self.checked.issuperset(_covered(setting))
+        return not self.checked.issuperset(setting.covered)
 
     def pass_check(self, setting: Setting) -> None:
         if self.region == "ETSI":  # under the FCC's rules a check is good for one stay only
-            self.checked.update(_covered(setting))
+            self.checked.update(setting.covered)
 
 
 def supplicants_choice(radio: RadioInfo, rng: random.Random) -> Setting:
@@ -50,7 +50,3 @@ def supplicants_choice(radio: RadioInfo, rng: random.Random) -> Setting:
         and not radio.is_barred(setting := Setting(each.channel, min(width_mhz, each.max_width_mhz)))
     ]
     return rng.choice(options) if options else Setting()
-
-
-def _covered(setting: Setting) -> tuple[int, ...]:
-    return covered_channels(setting.channel, setting.width_mhz) if setting.channel else ()

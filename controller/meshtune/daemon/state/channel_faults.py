@@ -9,7 +9,7 @@ from meshtune.rollout.topology import Settings
 from meshtune_agent.common.channels import band_of
 
 # Links that plans choose have several decibels to spare, so a smaller loss explains nothing.
-_NOTABLE_LOSS_DB = 2.0
+NOTABLE_LOSS_DB = 2.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def _faults(mesh: MeshState, node: str, before: Settings, moves: Settings) -> It
         band, power_dbm = band_of(channel), radios[name].powers_dbm[channel]
         earlier = [(radios[own].powers_dbm, was) for own, was in running.items() if own in radios]
         had_dbm = reference_dbm([(radios[name].powers_dbm, None), *earlier])[band]
-        if had_dbm - power_dbm >= _NOTABLE_LOSS_DB:
+        if had_dbm - power_dbm >= NOTABLE_LOSS_DB:
             no_stronger = frozenset(
                 (node, radio, other)
                 for radio, rules in radios.items()

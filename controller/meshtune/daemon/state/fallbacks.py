@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, lru_cache
 
+from meshtune.daemon.state.channel_faults import NOTABLE_LOSS_DB
 from meshtune.daemon.state.links import Pair
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.model.hardware import covering, widths_within
@@ -17,7 +18,6 @@ from meshtune_agent.common.channels import ALL_CHANNELS, band_of, covered_channe
 from meshtune_agent.common.protocol import PARKED, Fallback, RadioInfo, Setting, UsableChannel
 from meshtune_agent.common.radar import WEATHER_CHANNELS, block_of, fallback_for
 
-_NOTABLE_LOSS_DB = 2.0
 _OVERLAPPING = frozenset(range(1, 14)) - {1, 6, 11}
 
 
@@ -189,7 +189,7 @@ def _best(
         ),
     )
     # With less power, a link needs all the reach that it can get.
-    is_weaker = max(losses_db(channel).values()) >= _NOTABLE_LOSS_DB
+    is_weaker = max(losses_db(channel).values()) >= NOTABLE_LOSS_DB
     return [Fallback(block, channel, 20 if is_weaker else offered[channel])]
 
 

@@ -9,7 +9,7 @@ from meshtune.daemon.config import ControllerConfig
 from meshtune.model.power import Powers, assumed_ceiling_dbm, level_offsets_db, powers_dbm, reference_dbm
 from meshtune.model.regulations.regdb import country_regulations, load_database
 from meshtune.model.regulations.rules import ChannelRule, Regulations
-from meshtune_agent.common.channels import ALL_CHANNELS, Band, band_of, covered_channels, is_channel
+from meshtune_agent.common.channels import ALL_CHANNELS, Band, band_of, is_channel
 from meshtune_agent.common.protocol import RadioInfo, Report, Setting, UsableChannel
 
 # Drivers that do not know their power give 0 or 3 dBm.
@@ -167,8 +167,9 @@ def _regulations(usable: tuple[UsableChannel, ...], country: str | None) -> Regu
 
 
 def _is_indoor_only(regulations: Regulations | None, setting: Setting) -> bool:
-    covered = covered_channels(setting.channel, setting.width_mhz) if setting.channel else ()
-    return regulations is not None and any(regulations.by_channel[part].indoor_only for part in covered)
+    return regulations is not None and any(
+        regulations.by_channel[part].indoor_only for part in setting.covered
+    )
 
 
 def _is_credible(power_dbm: float | None) -> TypeGuard[float]:

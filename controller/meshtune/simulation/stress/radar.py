@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 from meshtune.simulation.virtual.router import VirtualRouter
 from meshtune.simulation.virtual.world import World
-from meshtune_agent.common.channels import covered_channels
 from meshtune_agent.common.protocol import Setting
 from meshtune_agent.radios.simulated.dfs import NON_OCCUPANCY_S
 from meshtune_agent.radios.simulated.radio import Hardware
@@ -116,9 +115,4 @@ class Law:
             record.radar_at_s.clear()
 
     def _covered(self, radio: Hardware) -> list[int]:
-        at = radio.info.setting
-        return (
-            [c for c in covered_channels(at.channel, at.width_mhz) if c in self._checks_s]
-            if at.channel
-            else []
-        )
+        return [channel for channel in radio.info.setting.covered if channel in self._checks_s]

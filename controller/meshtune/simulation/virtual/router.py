@@ -58,9 +58,8 @@ class VirtualRouter:
         # OpenWrt boots with the last confirmed channels; plain Linux with those that it was installed with.
         self._persists = rng.random() < 0.5
         self.first_settings = self._boot_settings = self.settings()
-        self._work: list[
-            Tune | Prove | Listen | Notify | None
-        ] = []  # None: the upkeep after a round of echoes
+        # None stands for the upkeep after a round of echoes.
+        self._work: list[Tune | Prove | Listen | Notify | None] = []
         self._scanned: list[Heard] = []
         self._timer_for_s = math.inf
         self._echo_round = 0

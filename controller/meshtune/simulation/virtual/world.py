@@ -17,7 +17,6 @@ from meshtune.simulation.virtual.medium import Impairment, Medium
 from meshtune.simulation.virtual.router import VirtualRouter
 from meshtune.simulation.virtual.timeline import InlineExecutor
 from meshtune_agent.common.agent_config import AgentConfig, RadioConfig
-from meshtune_agent.common.channels import covered_channels
 from meshtune_agent.common.protocol import Command, Heard, Report, Setting, Status
 from meshtune_agent.links.echoes import Departure, EchoReplies
 from meshtune_agent.radios.simulated.air import simulated_mac
@@ -114,7 +113,7 @@ class World(Environment):
             radio
             for node in nodes
             for radio in self.routers[node].radios.values()
-            if (at := radio.info.setting).channel and channel in covered_channels(at.channel, at.width_mhz)
+            if channel in radio.info.setting.covered
         ]
         for radio in hearing:
             self.on_radar(radio)
