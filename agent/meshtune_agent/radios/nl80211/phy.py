@@ -29,7 +29,8 @@ _LIMITS, _RADAR_WIDTHS, _LIMIT_TYPES = 1, 5, 2  # enum nl80211_if_combination_at
 _ETSI = 2  # enum nl80211_dfs_regions
 
 WIDTH_CODES = {20: 1, 40: 2, 80: 3}  # enum nl80211_chan_width
-MESH_POINT = 7  # enum nl80211_iftype
+ACCESS_POINT, ACCESS_POINT_VLAN, MONITOR, MESH_POINT, P2P_DEVICE = 3, 4, 6, 7, 10  # enum nl80211_iftype
+NOT_THE_SUPPLICANTS = (ACCESS_POINT, ACCESS_POINT_VLAN, MONITOR)
 _HT_40_MHZ = 0x02
 _HE_40_AND_80_MHZ, _HE_160_MHZ = 0x04, 0x08
 

@@ -14,7 +14,7 @@ from pyroute2.netlink.nl80211 import AsyncNL80211
 
 from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.nl80211.netlink import Message, Nl80211Socket
-from meshtune_agent.radios.nl80211.phy import Phy
+from meshtune_agent.radios.nl80211.phy import NOT_THE_SUPPLICANTS, P2P_DEVICE, Phy
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +24,6 @@ LONGEST_SWITCH_S = 7.0  # five beacons, a second apart
 _REOPEN_AFTER_S = 1.0
 _REFUSAL_CACHE_S = 60.0
 _GRACE_S = 4.0  # twice over, of the ten seconds that the law allows for leaving
-_NOT_THE_SUPPLICANTS = (3, 4, 6)  # enum nl80211_iftype: access points, their VLANs, and monitors
-_P2P_DEVICE = 10
 _INTERFACE_FLAGS = struct.Struct("16sH22x")  # struct ifreq
 _GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1
 
@@ -64,9 +62,9 @@ class RadarSupport:
         # A radar event names only the radio, and wpa_supplicant gives it to its first interface there.
         for other in await self._kernel.dump("list the Wi-Fi interfaces", "GET_INTERFACE", WIPHY=phy_index):
             kind, name = other.get_attr("IFTYPE"), other.get_attr("IFNAME")
-            if kind == _P2P_DEVICE:
+            if kind == P2P_DEVICE:
                 return "wpa_supplicant would give radar to its P2P device; set p2p_disabled=1, and restart it"
-            if kind not in _NOT_THE_SUPPLICANTS and other.get_attr("IFINDEX") != own_index:
+            if kind not in NOT_THE_SUPPLICANTS and other.get_attr("IFINDEX") != own_index:
                 return f"wpa_supplicant might give radar to {name}; remove that interface"
         return None
 

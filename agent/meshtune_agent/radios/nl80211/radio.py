@@ -37,7 +37,7 @@ from meshtune_agent.radios.nl80211.netlink import (
     raw,
     u32,
 )
-from meshtune_agent.radios.nl80211.phy import MESH_POINT, Phy, parse_phy
+from meshtune_agent.radios.nl80211.phy import ACCESS_POINT, MESH_POINT, NOT_THE_SUPPLICANTS, Phy, parse_phy
 from meshtune_agent.radios.nl80211.radar import (
     LONGEST_SWITCH_S,
     RadarEvents,
@@ -50,7 +50,6 @@ from meshtune_agent.radios.nl80211.survey import parse_surveys
 
 log = logging.getLogger(__name__)
 
-_ACCESS_POINT, _ACCESS_POINT_VLAN, _MONITOR = 3, 4, 6  # enum nl80211_iftype
 _NO_HT = 0  # enum nl80211_chan_width
 _WIDTH_MHZ = {0: 20, 1: 20, 2: 40, 3: 80, 4: 160, 5: 160, 6: 5, 7: 10, 13: 320}  # enum nl80211_chan_width
 _AUTO_OPEN_PEER_LINKS = 7  # enum nl80211_meshconf_params
@@ -178,7 +177,7 @@ class Nl80211Radio:
     async def _describe(self, interface: Interface) -> RadioInfo:
         phy = await self.phy(interface)
         others = await self._others_on_phy(interface)
-        access_points = sorted(other.name for other in others if other.kind == _ACCESS_POINT)
+        access_points = sorted(other.name for other in others if other.kind == ACCESS_POINT)
         radar_refusal = await self.radar_refusal(interface)
         unreachable = self._why_unreachable(interface, phy, radar=not radar_refusal)
         is_watched = not radar_refusal and bool(phy.radar_channels(interface.setting))
@@ -442,9 +441,9 @@ class Nl80211Radio:
         if self.config.pinned is not None:
             return PINNED_IN_CONFIG if self.config.pinned else None
         for other in () if self.shares_phy else others:
-            if other.kind == _ACCESS_POINT and not self._moves_access_points:
+            if other.kind == ACCESS_POINT and not self._moves_access_points:
                 return held_by_hostapd(other.name)
-            if other.mhz and other.kind not in (_ACCESS_POINT, _ACCESS_POINT_VLAN, _MONITOR):
+            if other.mhz and other.kind not in NOT_THE_SUPPLICANTS:
                 return f"{SHARED} interface {other.name}"
         return None
 
