@@ -1,7 +1,6 @@
 """Recording radar in the history, and keeping the mesh's fallbacks and avoided channels up to date."""
 
 import logging
-from datetime import datetime
 
 from meshtune.daemon.state.fallbacks import choose_fallbacks
 from meshtune.daemon.state.mesh import MeshState
@@ -26,8 +25,7 @@ class RadarWatch:
 
     def review(self, now_s: float) -> None:
         """A return costs an outage, so it waits for the maintenance window."""
-        local_time = datetime.fromtimestamp(self._journal.wall_clock()).time()
-        self._update(now_s, may_return=self._mesh.config.policy.window_is_open(local_time))
+        self._update(now_s, may_return=self._mesh.config.policy.window_is_open(self._journal.local_time()))
         self._mesh.fallbacks = choose_fallbacks(self._mesh)
         hits, self._unnoted = self._unnoted, []
         for heard, channels in sorted({(hit.heard, hit.channels) for hit in hits}, reverse=True):

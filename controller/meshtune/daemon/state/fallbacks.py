@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, lru_cache
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from meshtune.daemon.state.channel_faults import NOTABLE_LOSS_DB
 from meshtune.daemon.state.links import Pair
 from meshtune.daemon.state.mesh import MeshState
@@ -127,13 +129,12 @@ def _group(mesh: MeshState, target: Settings, first: str, radio: str) -> list[tu
     """The radios that the target has on this one's channel, as far as links join them."""
     channel = target[first][radio].channel
     on_it = {node for node, radios in target.items() if any(at.channel == channel for at in radios.values())}
-    links = [pair for pair in mesh.links.designated if on_it.issuperset(pair)]
-    nodes = {first}
-    while found := {node for pair in links if not nodes.isdisjoint(pair) for node in pair} - nodes:
-        nodes |= found
+    groups = DisjointSet(on_it)
+    for pair in filter(on_it.issuperset, mesh.links.designated):
+        groups.merge(*pair)
     return [
         (node, info)
-        for node in sorted(nodes & mesh.inventory.routers.keys())
+        for node in sorted(groups.subset(first) & mesh.inventory.routers.keys())
         for info in mesh.inventory.routers[node].report.radios
         if info.name in target[node] and target[node][info.name].channel == channel
     ]

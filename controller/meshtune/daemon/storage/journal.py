@@ -5,6 +5,7 @@ import sqlite3
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import datetime, time
 
 from meshtune.daemon.state.mesh import MeshState
 from meshtune.daemon.storage.database import Database
@@ -35,6 +36,9 @@ class Journal:
         self._unsaved_events: deque[tuple[float, str, str, int | None, str | None]] = deque(
             maxlen=_MOST_UNSAVED_EVENTS
         )
+
+    def local_time(self) -> time:
+        return datetime.fromtimestamp(self.wall_clock()).time()
 
     def save(self, *rollouts: Rollout) -> None:
         self._unsaved_rollouts |= {rollout.id: rollout for rollout in rollouts}
