@@ -14,6 +14,7 @@ routers that such an outage cuts off make their own checks during it.
 Radios that end parked go last, since until then they cost nothing and are the best ones for a bypass.
 """
 
+import math
 import random
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -39,12 +40,37 @@ class Group:
     interrupted: frozenset[str] = frozenset()  # routers without a path while the radios retune
 
 
-def order_moves(topology: Topology, target: Settings, effort: float) -> list[list[Group]]:
+def order_moves(
+    topology: Topology, target: Settings, effort: float, most_waves: int | None = None
+) -> list[list[Group]]:
     """Waves of groups. Components cannot cut each other off, so theirs run side by side."""
     changes = differences({node: router.radios for node, router in topology.items() if router.online}, target)
-    changing = (hops for hops in components(topology) if changes.keys() & hops)
-    orders = [_best_order(topology, hops, changes, effort) for hops in changing]
+    orders = []
+    for hops in (hops for hops in components(topology) if changes.keys() & hops):
+        order = _best_order(topology, hops, changes, effort)
+        if most_waves and len(order) > most_waves:
+            order = list(_merged(topology, hops, order, math.ceil(len(order) / most_waves)))
+        orders.append(order)
     return [[group for wave in waves if wave for group in wave] for waves in zip_longest(*orders)]
+
+
+def _merged(
+    topology: Topology, hops: dict[str, int], waves: list[list[Group]], at_once: int
+) -> Iterator[list[Group]]:
+    """Each run of waves as one group. That cuts more routers off, but every path is back after each."""
+    paths = Paths.as_running(topology, hops)
+    now = {(node, radio): at for node in hops for radio, at in topology[node].radios.items()}
+    for first in range(0, len(waves), at_once):
+        groups = (group for wave in waves[first : first + at_once] for group in wave)
+        ends = {radio_id: at for group in groups for radio_id, at in group.moves.items()}
+        moves = {radio_id: at for radio_id, at in ends.items() if at != now[radio_id]}
+        already = paths.unreachable()
+        for radio_id in moves:
+            paths.put(radio_id, None)
+        yield [Group(moves, frozenset(paths.unreachable() - already))]
+        for radio_id, at in moves.items():
+            paths.put(radio_id, at.channel)
+        now |= moves
 
 
 def _best_order(

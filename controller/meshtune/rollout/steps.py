@@ -44,11 +44,16 @@ class Step:
 Wave = tuple[Step, ...]
 
 
-def order_steps(topology: Topology, target: Settings, effort: float = 1.0) -> list[Wave]:
-    """The waves that take the mesh to the target. The target must keep every link of the topology."""
+def order_steps(
+    topology: Topology, target: Settings, effort: float = 1.0, most_waves: int | None = None
+) -> list[Wave]:
+    """The waves that take the mesh to the target. The target must keep every link of the topology.
+
+    `most_waves` limits those that move radios, at the price of larger steps and more outages.
+    """
     topology = without_dead_channels(topology, target)
     now = {node: dict(router.radios) for node, router in topology.items()}
-    order = order_moves(topology, target, effort)
+    order = order_moves(topology, target, effort, most_waves)
     moving = [{radio: at for group in groups for radio, at in group.moves.items()} for groups in order]
     waves = []
     for number, groups in enumerate(order):

@@ -1,6 +1,7 @@
 import random
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -139,3 +140,18 @@ def test_a_router_that_hangs_on_an_interim_link_counts_as_cut_off_when_that_move
     target = tuned(a=[None, 40], b=[40, 44], c=[44], d=[44])
     waves = order_steps(topology, target)
     assert (interrupted_routers(waves), reduce(after, waves, running)) == (["c"], target)
+
+
+@pytest.mark.parametrize("most_waves", [1, 2, 3])
+def test_a_hurried_order_has_every_path_back_after_each_of_its_few_waves(most_waves):
+    teeth = dict(zip("abcdef", "uvwxyz", strict=True))
+    links = [*teeth.items(), *pairwise(teeth)]
+    state, target = (tuned(**{node: [c] for pair in teeth.items() for node in pair}) for c in (36, 40))
+    topology = topology_of(state, links, gateways=teeth)
+    waves = order_steps(topology, target, most_waves=most_waves)
+    assert len(waves) == most_waves < len(order_steps(topology, target))
+    for wave in waves:
+        assert cut_off(after(state, wave, off_air=True), links, teeth) == set(interrupted_routers([wave]))
+        state = after(state, wave)
+        assert not cut_off(state, links, teeth)
+    assert state == target
