@@ -74,6 +74,7 @@ def make_report(
         warnings=(*warnings, *machine.warnings)[:MAX_WARNINGS],
         fallbacks=machine.stored.fallbacks,
         radar=machine.radar.events,
+        several_gateways=machine.stored.several_gateways,
     )
 
 

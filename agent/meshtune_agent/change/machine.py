@@ -89,7 +89,6 @@ class NodeMachine:
         self.scan_guard = ScanGuard(self.links)
         self._scan_policy = ScanPolicy(config, stored.harmed_by_scans, self.links)
         self._settings = RadioSettings(config, stored)
-        self._scan_policy.radar_blocks = {each.block for each in stored.fallbacks}
         self.radar = RadarGuard(self._settings, self._scan_policy, self.links)
         self._config = config
         self._rng = rng
@@ -325,7 +324,7 @@ class NodeMachine:
             case Brief():
                 return self._brief(command, now_s)
             case Scan() if self.phase is Phase.IDLE and now_s <= command.before_s:
-                orders = self._scan_policy.on_request(command, self.radios.values())
+                orders = self._scan_policy.on_request(command, self.radios.values(), self.stored.radar_blocks)
                 return self._scan(orders) if orders else []
         return []
 
@@ -333,7 +332,6 @@ class NodeMachine:
         withdrawn = self.move_access_points and not command.move_access_points
         stored = self._settings.take_brief(command, is_idle=self.phase is Phase.IDLE, is_online=self._online)
         self.links.depth = self._news_depth
-        self._scan_policy.radar_blocks = {each.block for each in self.stored.fallbacks}
         return [*stored, *self._refuse_wanted(now_s)] if withdrawn and self.phase in _NOT_MOVED else stored
 
     def _prepare(self, command: Prepare, now_s: float) -> list[Action]:

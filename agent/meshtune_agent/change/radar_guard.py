@@ -83,7 +83,9 @@ class RadarGuard:
         self._heard = {channel for radio in radios for channel in radio.barred}
 
     def refusal(self, radio: RadioInfo, setting: Setting) -> str | None:
-        if radio.check_s(setting) and setting != radio.setting and not self._agreed(radio, setting):
+        """A bar on the fallback passes, and must not stop a radio from going back with its group."""
+        is_new_risk = radio.check_s(setting) and setting != radio.setting
+        if is_new_risk and not self._agreed(replace(radio, barred=()), setting):
             return f"{radio.name} has no fallback from {setting}, which is a radar channel"
         return None
 

@@ -6,6 +6,9 @@ one of these:
 - A listed neighbour is no peer, and is heard on a channel that this router is not on.
 - No news of a gateway comes any more, or the router has no peer at all. It is then cut off, and tries every
   router of its mesh that it hears.
+- The mesh has several gateways, and the news may come from one whose uplink is dead. A gateway that has lost
+  a listed neighbour then acts as if it were cut off, for half an hour. So does any router that has lost
+  one since it last had the broker.
 
 A radio that scans have harmed hears nothing beyond its own channel. If the router is cut off, that radio
 looks into one channel after another instead, and leaves at once where it finds no peer.
@@ -17,6 +20,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Literal
 
+from meshtune_agent.change.signals import signals
 from meshtune_agent.change.state_file import StoredState
 from meshtune_agent.common.agent_config import AgentConfig
 from meshtune_agent.common.channels import band_of
@@ -29,6 +33,8 @@ UNKNOWN_PEER_FLOOR_DBM = -85.0
 LONGEST_VISIT_S = 300.0
 _FRESH_BROKER_NEWS_S = 45.0
 _HURRY_FOR_S = 1800.0
+_DOUBTFUL_SIGNALS = 2
+_NOTICED_WITHIN_PERIODS = 4  # from the last echo over a link that dies, to the search
 _SIGNAL_AFTER_PERIODS, _NEW_GATEWAY_WAITS_PERIODS = 4, 8  # of `lost_after_s`
 # The wait before a channel's next visit doubles this often: while in a hurry, later, and with little hope.
 # There is little for a signal that nobody has answered, and for a router that has never met a controller.
@@ -63,6 +69,7 @@ class Rejoin:
         self._tried_at_s: dict[int, float] = {}
         self._tried_macs: set[tuple[str, int]] = set()
         self._channel, self._is_signal, self._is_blind = 0, False, False  # of the present visit
+        self._signals_given = 0
         self._further_looks: list[tuple[RadioInfo, int]] = []
 
     @property
@@ -106,7 +113,11 @@ class Rejoin:
         own = {radio.setting.channel for radio in radios}
         candidates = self._candidates([h for h in scanned if h.channel not in own], stations, now_s)
         options = [(radio, channel) for channel in sorted(candidates) for radio in radios]
-        options += self._signals(radios, stations, now_s)
+        if self._should_signal(stations, now_s):
+            dead = {each.channel for each in stations if self._links.is_dead(each)}
+            options += signals(
+                radios, stations, self._stored.home, dead, self._has_lost_a_neighbour(stations)
+            )
 
         def rank(option: tuple[RadioInfo, int]) -> tuple[float, ...]:
             radio, channel = option
@@ -173,6 +184,7 @@ class Rejoin:
         self, radio: RadioInfo, channel: int, now_s: float, *, is_signal: bool = False, is_blind: bool = False
     ) -> dict[str, Setting]:
         self._channel, self._is_signal, self._is_blind = channel, is_signal, is_blind
+        self._signals_given += is_signal
         self._tries.update([channel, (radio.name, channel)])
         self._tried_at_s[channel] = now_s
         return {radio.name: Setting(channel)}  # 20 MHz peers with any width on the same primary channel
@@ -182,7 +194,7 @@ class Rejoin:
     ) -> dict[int, list[Heard]]:
         """The radios that are worth a visit, by their channel."""
         is_cut_off = self._is_cut_off(stations, now_s)
-        met = self._peers([h for h in stations if not (is_cut_off and self._links.is_dead(h))])
+        met = self._live_peers(stations) if is_cut_off else self._peers(stations)
         found: dict[int, list[Heard]] = {}
         for heard in apart:
             is_worth_it = heard.mac in self._node_of or (
@@ -192,30 +204,14 @@ class Rejoin:
                 found.setdefault(heard.channel, []).append(heard)
         return found
 
-    def _signals(
-        self, radios: Sequence[RadioInfo], stations: Sequence[Heard], now_s: float
-    ) -> list[tuple[RadioInfo, int]]:
-        """Radios that go back to their first channel for a while, because a link has failed where they are.
-
-        From the other side, a dead peering looks like a stopped agent, and a link that has faded away like a
-        router without power. The controller leaves both alone. Being heard on another channel tells it that
-        this router is lost, and that it should come over.
-        """
-        peers = self._peers(stations)
-        is_alone = not peers and now_s >= self._began_s + _SIGNAL_AFTER_PERIODS * self._config.lost_after_s
-        if not (is_alone or self._lacks_news(now_s, _SIGNAL_AFTER_PERIODS)):
-            return []
-        own = {radio.setting.channel for radio in radios}
-        dead = {each.channel for each in stations if self._links.is_dead(each)}
-        failed = own if set(self._node_of.values()) - peers else dead
-        failing = [radio for radio in radios if radio.setting.channel in failed]
-        homes = ((radio, self._stored.home.get(radio.name, radio.setting).channel) for radio in failing)
-        if signals := [(radio, home) for radio, home in homes if home and home not in own]:
-            return signals
-        # Only another radio's first channel is left. What tells the controller is that this radio moves.
-        firsts = sorted({at.channel for at in self._stored.home.values() if at.channel})
-        is_moved = any(self._stored.home.get(each.name, each.setting) != each.setting for each in radios)
-        return [(r, home) for r in failing for home in firsts if is_moved and home != r.setting.channel]
+    def _should_signal(self, stations: Sequence[Heard], now_s: float) -> bool:
+        if self._lacks_news(now_s, _SIGNAL_AFTER_PERIODS):
+            return True
+        if now_s < self._began_s + _SIGNAL_AFTER_PERIODS * self._config.lost_after_s:
+            return False
+        is_new = self._config.joining and self._stored.neighbours is None
+        is_in_doubt = is_new or self._doubts_uplink(stations, now_s, for_signal=True)
+        return not self._peers(stations) or (is_in_doubt and self._signals_given < _DOUBTFUL_SIGNALS)
 
     def _blind_looks(
         self,
@@ -239,7 +235,6 @@ class Rejoin:
         with_peers = {heard.channel for heard in stations if heard.peered}
         own = {radio.setting.channel for radio in radios}
         homes = {at.channel for at in self._stored.home.values()}
-        radar_blocks = {each.block for each in self._stored.fallbacks}
         most = _PATIENT_DOUBLINGS if with_peers or self._stored.neighbours is None else _MOST_DOUBLINGS
 
         def is_due(channel: int) -> bool:
@@ -258,7 +253,7 @@ class Rejoin:
             if radio.name in blind and (may_leave_peers or radio.setting.channel not in with_peers)
             for each in radio.channels
             if is_due(each.channel) and not radio.refusal(Setting(each.channel))
-            if not each.check_s or block_of(each.channel) in radar_blocks
+            if not each.check_s or block_of(each.channel) in self._stored.radar_blocks
         ]
         return sorted(looks, key=rank)
 
@@ -281,7 +276,25 @@ class Rejoin:
         # A router with peers but no neighbour list cannot tell a cut-off island from a mesh planned by hand,
         # so the config's `joining` decides.
         is_new = self._config.joining and not self._node_of
-        return is_new or not self._peers(stations) or self._lacks_news(now_s, 2)
+        is_alone = not self._peers(stations)
+        return is_new or is_alone or self._lacks_news(now_s, 2) or self._doubts_uplink(stations, now_s)
+
+    def _doubts_uplink(self, stations: Sequence[Heard], now_s: float, *, for_signal: bool = False) -> bool:
+        if not (self._stored.several_gateways and self.has_waited(now_s) and now_s < self._hurry_until_s):
+            return False
+        if self._stored.news_source and not self._stored.news_depth:
+            return self._has_lost_a_neighbour(stations)
+        since_s = self._began_s - _NOTICED_WITHIN_PERIODS * self._config.lost_after_s
+        live, peers = self._live_peers(stations), self._peers(stations)
+        # A neighbour that has vanished may share the broker's power supply, and a signal is a long outage.
+        return any(
+            self._links.answered_at_s(each.macs) >= since_s
+            for each in self._stored.neighbours or ()
+            if each.node not in live and (each.node in peers or not for_signal)
+        )
+
+    def _has_lost_a_neighbour(self, stations: Sequence[Heard]) -> bool:
+        return not self._live_peers(stations).issuperset(self._node_of.values())
 
     @property
     def _expects_news(self) -> bool:
@@ -296,6 +309,9 @@ class Rejoin:
 
     def _peers(self, stations: Sequence[Heard]) -> set[str]:
         return {self._name(heard) for heard in stations if heard.peered}
+
+    def _live_peers(self, stations: Sequence[Heard]) -> set[str]:
+        return self._peers([heard for heard in stations if not self._links.is_dead(heard)])
 
     def _name(self, heard: Heard) -> str:
         return self._node_of.get(heard.mac, heard.mac)

@@ -24,7 +24,6 @@ class ScanPolicy:
 
     def __init__(self, config: AgentConfig, harmed: Iterable[str], links: LinkMonitor) -> None:
         self.harmed = set(harmed)
-        self.radar_blocks: Collection[int] = ()  # those that the mesh may use
         self._config = config
         self._links = links
         self._is_permitted_by_controller = False  # by its latest Scan
@@ -49,12 +48,16 @@ class ScanPolicy:
             if radio.name in self.harmed
         ]
 
-    def on_request(self, command: Scan, radios: Iterable[RadioInfo]) -> tuple[ScanOrder, ...]:
+    def on_request(
+        self, command: Scan, radios: Iterable[RadioInfo], radar_blocks: Collection[int]
+    ) -> tuple[ScanOrder, ...]:
         self._is_permitted_by_controller = command.scan_access_points
         if not self._config.scan:
             return ()
         return tuple(
-            self._order(r, command.for_rescue) for r in radios if self._may_scan(r, command.for_rescue)
+            self._order(r, command.for_rescue, radar_blocks)
+            for r in radios
+            if self._may_scan(r, command.for_rescue)
         )
 
     def when_lost(self, radios: Iterable[RadioInfo], expendable: Collection[str]) -> tuple[ScanOrder, ...]:
@@ -100,7 +103,9 @@ class ScanPolicy:
         is_permitted = self._config.scan_access_points or self._is_permitted_by_controller
         return bool(radio.access_points) and not is_permitted
 
-    def _order(self, radio: RadioInfo, is_search: bool, *, is_lost: bool = False) -> ScanOrder:
+    def _order(
+        self, radio: RadioInfo, is_search: bool, radar_blocks: Collection[int] = (), *, is_lost: bool = False
+    ) -> ScanOrder:
         """A scan sends probe requests, so outdoors it leaves out indoor channels, but for the radio's own.
 
         A lost router listens on every radar channel, since the mesh may have been allowed them meanwhile.
@@ -109,7 +114,7 @@ class ScanPolicy:
             each
             for each in radio.channels
             if not (radio.outdoor and each.indoor_only) or each.channel == radio.setting.channel
-            if is_lost or not each.check_s or block_of(each.channel) in self.radar_blocks
+            if is_lost or not each.check_s or block_of(each.channel) in radar_blocks
         ]
         passive = tuple(each.channel for each in scanned if each.check_s and is_lost)
         return ScanOrder(radio.name, tuple(each.channel for each in scanned), is_search, passive)

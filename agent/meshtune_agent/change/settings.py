@@ -138,6 +138,7 @@ class RadioSettings:
             news_source=brief.news_source,
             news_depth=brief.news_depth,
             fallbacks=brief.fallbacks[:MAX_FALLBACKS],
+            several_gateways=brief.several_gateways,
         )
         if brief.move_access_points and not state.move_access_points:
             # The operator may have retuned a held radio since its setting was stored, and it must stay there.

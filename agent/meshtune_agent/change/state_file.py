@@ -31,6 +31,12 @@ class StoredState:
     harmed_by_scans: tuple[str, ...] = ()  # the radios that never scan again
     fallbacks: tuple[Fallback, ...] = ()
     barred: tuple[int, ...] = ()  # the channels with recent radar, which the kernel forgets at a reboot
+    several_gateways: bool = False  # the mesh has them, so a gateway may depend on another
+
+    @property
+    def radar_blocks(self) -> set[int]:
+        """Those that the mesh may use."""
+        return {each.block for each in self.fallbacks}
 
 
 def load_state(path: Path) -> StoredState:

@@ -317,6 +317,7 @@ class Report:
     location: tuple[float, float] | None = sparse(None)  # latitude and longitude, in place of `position`
     fallbacks: tuple[Fallback, ...] = sparse(())  # from the last Brief
     radar: tuple[RadarEvent, ...] = sparse(())  # those of the last day, since the agent started
+    several_gateways: bool | None = sparse(None)  # from the last Brief; None from an agent that ignores it
 
 
 # Controller to router. Each names the boot that it is meant for, so a retained or replayed one does nothing.
@@ -382,6 +383,7 @@ class Brief:
     news_source: bool | None = None
     news_depth: int = 0  # how often the news has to start again between a gateway and this router
     fallbacks: tuple[Fallback, ...] = sparse(())  # no change may take a radio into a radar block without one
+    several_gateways: bool = sparse(False)  # the mesh has them, so a gateway may depend on another
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,6 +26,7 @@ class _Peering:
 
     answered: deque[bool] = field(default_factory=lambda: deque(maxlen=_HISTORY))
     tested_at_s: float = -math.inf
+    answered_at_s: float = -math.inf
 
     @property
     def delivery(self) -> float | None:
@@ -74,6 +75,8 @@ class LinkMonitor:
             lost = replies.sent - replies.answered
             peering.answered.extend([True] * replies.answered + [False] * lost)
             peering.tested_at_s = now_s
+            if replies.answered:
+                peering.answered_at_s = now_s
             if replies.news:
                 self._with_news.add(heard.mac)
                 if (peering.delivery or 0) >= _TRUSTED_FROM:
@@ -91,6 +94,11 @@ class LinkMonitor:
     def is_dead(self, heard: Heard) -> bool:
         peering = self._peerings.get((heard.mac, heard.channel))
         return heard.peered and peering is not None and peering.is_dead
+
+    def answered_at_s(self, macs: Sequence[str]) -> float:
+        """When any of these radios last answered an echo."""
+        times_s = (peering.answered_at_s for (mac, _), peering in self._peerings.items() if mac in macs)
+        return max(times_s, default=-math.inf)
 
     def passes_news(self, heard: Heard) -> bool:
         return heard.mac in self._with_news and not self.is_dead(heard)

@@ -113,6 +113,8 @@ def print_proposal(proposal: Any) -> None:
         say(f"Cut off for up to {outage_s:.0f} s each time, routing time included: {listed(interrupted)}.")
     else:
         say("No router loses its last path.")
+    if away := proposal.get("away"):
+        say(f"Not reporting, and may have to find the mesh again: {listed(away)}.")
     say(f"A route over a radio that retunes may stop for up to {proposal['rerouting_s']:.0f} s.")
 
 

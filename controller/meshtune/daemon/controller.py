@@ -6,7 +6,6 @@ import random
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from datetime import datetime
 
 from meshtune.daemon.config import ControllerConfig
 from meshtune.daemon.daily_tasks import DailyTasks
@@ -161,7 +160,7 @@ class Controller:
 
     def _require_rest(self, now_s: float) -> None:
         """Daily tasks need a current picture of the mesh, and must not change it under a rollout."""
-        if self.supervisor.active or (self.supervisor.runner and self.supervisor.runner.busy):
+        if self.supervisor.active or self.supervisor.in_a_wave:
             raise OperationError("a rollout is under way; wait for its end, or roll it back")
         if not self._has_heard_everyone(now_s):
             why = "has only just connected to" if self.leadership.connected else "cannot reach"
@@ -195,7 +194,7 @@ class Controller:
             return "the last change failed a moment ago" if now_s < self.supervisor.retry_at_s else None
         if now_s < self.supervisor.hold_down_until_s:
             return "the minimum interval since the last change is not over"
-        if not self.config.policy.window_is_open(datetime.fromtimestamp(self.journal.wall_clock()).time()):
+        if not self.config.policy.window_is_open(self.journal.local_time()):
             return f"the maintenance window {self.config.policy.window} is closed"
         return None
 
@@ -216,7 +215,7 @@ class Controller:
             self._review_at_s = now_s + self.config.timing.review_s
             outbox += self._review(now_s)
         if self.supervisor.active or self.supervisor.runner:
-            outbox += self.supervisor.poll(now_s, held=self.hold(now_s) is not None)
+            outbox += self._drive_rollout(now_s)
         if self.journal.saved_serial != self.journal.desired_state.serial and self.supervisor.active:
             self._stop_unsaved_wave(now_s)
         if self.scheduler.asked:
@@ -243,6 +242,11 @@ class Controller:
     def save(self, now_s: float) -> None:
         self._save_at_s = now_s + SAVE_EVERY_S
         self.journal.save_mesh(self.mesh, now_s)
+
+    def _drive_rollout(self, now_s: float) -> Outbox:
+        held = self.hold(now_s) is not None
+        scans = self._scans.between_waves(now_s) if self.supervisor.allows_scans and not held else []
+        return scans if self._scans.is_listening(now_s) else self.supervisor.poll(now_s, held=held)
 
     def _stop_unsaved_wave(self, now_s: float) -> None:
         """After a restart, its change number would be given out again."""
@@ -289,7 +293,11 @@ class Controller:
             self.supervisor.review(now_s)
         if self.supervisor.active:
             self.scheduler.start_over()
-        elif not (self.settling(now_s) or self._awaits_earlier_change(now_s)):
+        elif not (
+            self.settling(now_s)
+            or self._awaits_earlier_change(now_s)
+            or self.supervisor.awaits_lost_routers(now_s)
+        ):
             self.scheduler.review(now_s)
         return [] if self._cannot_command(now_s) else self._neighbour_lists.due(now_s)
 

@@ -191,6 +191,8 @@ class ControllerView:
             return "proposed", f"Plan {proposal.id} is proposed."
         if not (routers := controller.mesh.inventory.routers):
             return "waiting", "No router has reported yet."
+        if controller.supervisor.awaits_lost_routers(now_s):
+            return "measuring", "Giving missing routers time to find the mesh, before planning."
         if scheduler.problem:
             return "no-plan", f"No plan is possible: {scheduler.problem}"
         if controller.settling(now_s) or not (scheduler.plans_made or scheduler.planning):

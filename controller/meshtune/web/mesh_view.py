@@ -169,6 +169,7 @@ def proposal_document(proposal: Proposal, timing: TimingConfig) -> schema.Propos
         routers_moved=len(moved),
         waves=len(proposal.waves),
         interrupted=interrupted_routers(proposal.waves),
+        away=proposal.away,
         longest_outage_s=longest_outage_s(proposal.waves),
         longest_duration_s=longest_duration_s(proposal.waves, timing.lead_s),
         radar_checks_s=radar_checks_s(proposal.waves),

@@ -239,6 +239,7 @@ class ProposalSummary(BaseModel):
     routers_moved: int
     waves: int
     interrupted: list[str] = Field(description="Routers that have no path to a gateway while radios retune.")
+    away: list[str] = Field(description="Routers that do not report, and may have to find the mesh again.")
     longest_outage_s: float = Field(description="How long each such outage may last, routing time included.")
     longest_duration_s: float = Field(description="How long all the waves may take, if no step fails.")
     radar_checks_s: float = Field(description="The part of that in which radios listen for radar.")

@@ -9,6 +9,7 @@ from meshtune.daemon.state.radar_log import RadarLog
 from meshtune.errors import OperationError
 from meshtune.rollout.steps import longest_outage_s, radar_checks_s
 from meshtune.simulation.stress.radar import make_deaf
+from meshtune.simulation.virtual.medium import Impairment
 from meshtune.web.routers import describe_routers
 from meshtune_agent.common.protocol import Fallback, Phase, Prepare, RadarEvent, Setting
 from meshtune_agent.common.radar import BARRED_FOR_S
@@ -242,3 +243,22 @@ def test_a_plan_with_radar_channels_keeps_a_path_over_the_radar_free_radios(monk
     assert low_channels() == {1}
     monkeypatch.setattr("meshtune.daemon.replanning.proposals.held_to_radar_free_path", lambda *_: None)
     assert len(low_channels()) > 1
+
+
+def test_a_faded_neighbour_stays_listed_so_that_routers_that_cannot_scan_reach_back_for_it():
+    world = roll_onto(radar_world(region="FCC"))
+    for channel in (100, 44):
+        world.impair("b", "c", Impairment(channel, fade_db=33))
+    wait(world, 400).kill_controller(lose_database=True)
+    assert "c" in [each.node for each in world.routers["b"].flash.neighbours]
+    world.start_controller()
+    until(world, lambda: not world.stranded())
+    assert outcomes(world)[0][0] == "rescue"
+
+
+def test_a_bar_on_the_fallback_does_not_keep_a_radio_from_its_radar_channel():
+    world = radar_world(channels=(100, 132))
+    router = world.routers["a"]
+    assert {each.block: each.channel for each in router.flash.fallbacks}[100] == 132
+    barred = replace(router.machine.radios["radio0"], barred=(132,))
+    assert router.machine.radar.refusal(barred, Setting(100)) is None

@@ -11,6 +11,7 @@ from meshtune.daemon.state.channel_faults import ChannelFault, channel_fault
 from meshtune.daemon.state.fallbacks import avoided_in
 from meshtune.daemon.state.links import pair_of
 from meshtune.daemon.state.mesh import MeshState
+from meshtune.daemon.state.missing import AWAITED_FOR_S
 from meshtune.daemon.state.modelling import take_snapshot
 from meshtune.daemon.storage.journal import Journal
 from meshtune.daemon.storage.records import Rollout
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 MAX_FAILURES_PER_ROUTER = 3
 MAX_FAILED_WAVES = 20
+MAX_HURRIED_WAVES = 3  # a lost router is without a path all the while
 BLOCK_FOR_S = 7 * DAY_S
 
 
@@ -59,12 +61,18 @@ class RolloutExecutor:
         # A rescue gives up a link that has failed its proof. Every router must still answer afterwards.
         self._waived: set[frozenset[str]] = set()
         self._proposed = proposed
+        self._is_hurried = False  # as the order has assumed
         self._avoided = mesh.radar.avoided  # as the order has assumed
         self._wait(now_s, 0.0)
 
     @property
     def busy(self) -> bool:
         return self.runner is not None and self.runner.busy
+
+    @property
+    def is_between_waves(self) -> bool:
+        """Whether more waves are to come, and the outcome of the last one has been taken in."""
+        return self.runner is None or not (self.runner.busy or self.runner.failed or self.runner.exhausted)
 
     def advance(self, now_s: float, *, held: bool) -> None:
         """Take the rollout's next action. While `held`, a running wave finishes but no new wave starts."""
@@ -77,7 +85,7 @@ class RolloutExecutor:
             self._wait(now_s, self._timing.answer_s)
         elif self.runner and self.runner.exhausted:
             self.arrived = True
-        elif held:
+        elif held or (self.runner and not self._is_hurried and self._must_hurry(now_s)):
             self._wait(now_s, 0.0)
         elif self.runner:
             self._start_wave(self.runner, now_s)
@@ -120,14 +128,26 @@ class RolloutExecutor:
             skipped = self._mesh.quarantined.keys() - needed
             topology = {node: router for node, router in snapshot.topology.items() if node not in skipped}
             effort = self._mesh.config.planning.effort
+            self._is_hurried = self._must_hurry(now_s)
+            most_waves = MAX_HURRIED_WAVES if self._is_hurried else None
             self._ordering = self._background.submit(
-                order_steps, topology, snapshot.completed(wanted), effort
+                order_steps, topology, snapshot.completed(wanted), effort, most_waves
             )
         elif in_grace_period:
             # A router that is reverting can briefly look like one that cannot be moved.
             self._order_at_s = now_s + self._timing.answer_s
         else:
             self.gave_up = f"the plan no longer fits the mesh: {check_failures[0]}"
+
+    def _must_hurry(self, now_s: float) -> bool:
+        """Whether a missing router may be waiting for this rollout. A step's own outage is shorter."""
+        if self._rollout.kind not in ("revert", "rollback"):
+            return self._rollout.kind == "rescue"
+        return any(
+            self._timing.probation_s <= now_s - seen.since_s <= AWAITED_FOR_S
+            for node, seen in self._mesh.missing.sightings.items()
+            if node in self._mesh.inventory.routers
+        )
 
     def _struck_by_radar(self) -> str | None:
         """A radio that the plan leaves where it is does not count. A catch-up moves it later."""
@@ -202,6 +222,8 @@ class RolloutExecutor:
                     self._waived.add(frozenset((node, other)))
             # A failed proof costs minutes, and seldom goes better the next time.
             self._failures[node] += 2 if failure.is_failed_proof else 1
+            if self._waived and failure.has_lost_a_link and not failure.is_failed_proof:
+                self.gave_up = str(failure)  # a link that the rescue gave up was needed after all
             if failure.silent:
                 self._mesh.inventory.routers[node].silent = True
             if self._failures[node] >= MAX_FAILURES_PER_ROUTER:

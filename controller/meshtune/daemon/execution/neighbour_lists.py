@@ -33,6 +33,7 @@ class NeighbourLists:
         }
         outbox: Outbox = []
         may_move, sources = self._mesh.config.move_access_points, self._news_sources(now_s)
+        several_gateways, online = len(self._mesh.gateways()) > 1, self._mesh.inventory.online(now_s)
         for node, router in routers.items():
             has = router.report.neighbours
             listed = {each.node: each for each in has or ()}
@@ -42,10 +43,11 @@ class NeighbourLists:
                 for other in designated[node]
                 if other in listed or links.shared_channels(pair_of(node, other))
             }
-            # Keep a neighbour that the controller does not know: it may have been offline since the database
-            # was lost.
-            for other in listed.keys() - routers.keys() - self._mesh.forgotten:
-                wanted[other] = listed[other]
+            # A neighbour that is away stays listed, even if its link has faded. A rescue starts from the
+            # lists, and they are all that is left if the database is lost.
+            for other in listed.keys() - wanted.keys() - online:
+                if other in routers or other not in self._mesh.forgotten:
+                    wanted[other] = entry.get(other, listed[other])
             neighbours = tuple(wanted[other] for other in sorted(wanted))[:MAX_NEIGHBOURS]
             has_new_neighbour = not listed.keys() >= wanted.keys()
             # While no path to a router is known, what it was told last is the best guess.
@@ -58,11 +60,12 @@ class NeighbourLists:
                 neighbours != has
                 or has_other_fallbacks
                 or router.report.move_access_points not in (None, may_move)
+                or router.report.several_gateways not in (None, several_gateways)
                 or (router.report.passes_news and told != (is_source, depth))
             )
             if (
                 is_outdated
-                and router.online(now_s)
+                and node in online
                 and (has_new_neighbour or has_other_fallbacks or self._may_send_list(node, has, now_s))
             ):
                 self._list_sent[node] = now_s, has
@@ -73,6 +76,7 @@ class NeighbourLists:
                     news_source=is_source,
                     news_depth=depth,
                     fallbacks=fallbacks,
+                    several_gateways=several_gateways,
                 )
                 outbox.append((node, brief))
         return outbox

@@ -14,17 +14,15 @@ from dataclasses import dataclass
 from meshtune.daemon.config import DAY_S
 from meshtune.daemon.state.links import pair_of
 from meshtune.daemon.state.mesh import MeshState
+from meshtune.daemon.state.missing import AWAITED_FOR_S, WORTH_A_TRY_DBM
 from meshtune.daemon.state.modelling import take_snapshot
 from meshtune.daemon.state.snapshot import Snapshot
-from meshtune.model.mesh import PEER_DBM
 from meshtune.rollout.topology import RadioId, Settings
 from meshtune_agent.common.channels import band_of
 from meshtune_agent.common.protocol import LISTENS_FOR_RADAR, Setting
 
-# A link's level differs between channels, so one that is heard a little too weakly may still peer on another.
-WORTH_A_TRY_DBM = PEER_DBM - 6
 _RETRY_AFTER_S = DAY_S
-_UNHEARD_FOR_S = 3600.0  # such a router may just as well be off, so it gets one try
+_ANY_VISITOR = ""  # anybody can make up addresses, so all visitors share one try of each meeting
 
 # A router that reports, and a channel for it to go to.
 Meeting = tuple[str, int]
@@ -42,18 +40,18 @@ class Rescuer:
 
     def __init__(self, mesh: MeshState) -> None:
         self._mesh = mesh
-        self._tried_at_s: dict[tuple[str, Meeting], float] = {}
+        self._retry_at_s: dict[tuple[str, Meeting], float] = {}
 
     def next_rescue(self, target: Settings | None, now_s: float) -> Rescue | None:
         mesh, wait_s = self._mesh, self._mesh.config.timing.rescue_after_s
-        self._tried_at_s = {key: at for key, at in self._tried_at_s.items() if now_s < at + _RETRY_AFTER_S}
-        due = sorted(
+        self._retry_at_s = {key: at_s for key, at_s in self._retry_at_s.items() if now_s < at_s}
+        heard = {
             node
             for node in mesh.missing.lost
             if wait_s and now_s >= mesh.missing.sightings[node].first_s + wait_s
-        )
+        }
         unheard = self._beyond_deaf_neighbours(now_s) if wait_s else {}
-        due = sorted({*due, *unheard})
+        due = sorted({*heard, *unheard})
         online = mesh.inventory.online(now_s) if due else set()
         if not all(mesh.inventory.routers[node].is_at_rest for node in online):
             return None
@@ -61,15 +59,19 @@ class Rescuer:
         agreed: list[Meeting] = []
         rescue = None
         # A rescue takes minutes, so each one reaches for all whom it can. Those tried least choose first.
-        for node in sorted(due, key=Counter(lost for lost, _ in self._tried_at_s).__getitem__):
-            for meetings in [unheard[node]] if node in unheard else self._attempts(node, online):
-                if all((node, each) in self._tried_at_s for each in meetings):
+        for node in sorted(due, key=Counter(lost for lost, _ in self._retry_at_s).__getitem__):
+            tried_for = _ANY_VISITOR if node in mesh.visitors.seen else node
+            attempts = list(self._attempts(node, online, now_s)) if node in heard else []
+            for meetings in [*attempts, unheard[node]] if node in unheard else attempts:
+                if all((tried_for, each) in self._retry_at_s for each in meetings):
                     continue
                 snapshot = snapshot or take_snapshot(mesh, now_s, target)
                 wanted = self._target_for(agreed + meetings, snapshot, due, now_s)
                 is_met = wanted is not None and any(_is_held(each, wanted) for each in meetings)
                 if is_met or not agreed:  # otherwise it may only have clashed with another router's meetings
-                    self._tried_at_s |= {(node, each): now_s for each in meetings}
+                    # What the mesh does not allow now, it may soon.
+                    retry_at_s = now_s + (_RETRY_AFTER_S if is_met else wait_s)
+                    self._retry_at_s = {(tried_for, each): retry_at_s for each in meetings} | self._retry_at_s
                 if wanted and is_met:
                     agreed, rescue = agreed + meetings, Rescue(tuple(due), snapshot.settings, wanted)
                 if is_met or agreed:
@@ -77,19 +79,27 @@ class Rescuer:
         return rescue
 
     def _beyond_deaf_neighbours(self, now_s: float) -> dict[str, list[Meeting]]:
-        """Each router that has lately gone missing where nobody can listen, with meetings at home."""
+        """Each router that has lately gone missing where nobody can listen, with meetings at home.
+
+        It may just as well be off, so it gets one try.
+        """
         mesh, routers, found = self._mesh, self._mesh.inventory.routers, {}
-        for node in sorted((mesh.missing.sightings.keys() & routers.keys()) - mesh.missing.lost):
+        for node in sorted(mesh.missing.sightings):
             missing_s = now_s - mesh.missing.sightings[node].since_s - mesh.config.timing.rescue_after_s
-            if not 0 <= missing_s <= _UNHEARD_FOR_S:
+            if not 0 <= missing_s <= AWAITED_FOR_S:
                 continue
-            linked = (other for pair in mesh.links.designated if node in pair for other in pair)
-            near = sorted(other for other in linked if routers[other].online(now_s))
+            near = sorted(
+                other
+                for other, router in routers.items()
+                if router.online(now_s) and any(each.node == node for each in router.report.neighbours or ())
+            )
             radios = [info for other in near for info in routers[other].report.radios]
             if radios and all(info.scan_barred == LISTENS_FOR_RADAR for info in radios):
-                home = routers[node].home_channels
                 found[node] = [
-                    (other, c) for other in near for c in sorted(routers[other].home_channels & home)
+                    (other, channel)
+                    for other in near
+                    for channel in sorted(routers[other].home_channels)
+                    if node not in routers or channel in routers[node].home_channels
                 ]
         return found
 
@@ -103,7 +113,7 @@ class Rescuer:
         check = take_snapshot(self._mesh, now_s, wanted, spare_links_may_go=True)
         return wanted if snapshot.moves(wanted) and not check.check_failures(wanted) else None
 
-    def _attempts(self, lost: str, online: set[str]) -> Iterator[list[Meeting]]:
+    def _attempts(self, lost: str, online: set[str], now_s: float) -> Iterator[list[Meeting]]:
         """The meetings to try together, the most promising first."""
         routers = self._mesh.inventory.routers
         seen = self._mesh.missing.sightings[lost].by
@@ -119,7 +129,18 @@ class Rescuer:
         ]
         # A router that lacks news of the gateways searches, so it is heard on channels that it only visits.
         searches = known is not None and known.report.news_source is False
-        where_it_is = [[(hearer, c)] for hearer, c in loud if not (known and searches) or c in known.channels]
+        where_it_is = [
+            [(hearer, channel)]
+            for hearer, channel in loud
+            if not (known and searches) or channel in known.channels
+            if not seen[hearer, channel].peered  # a peering that brought no report is dead
+        ]
+        # Routers that have just gone home must stay until it has had the time to find them.
+        since_s = now_s - self._mesh.config.timing.rescue_after_s
+        are_home = all(channel in routers[hearer].channels for hearer, channel in at_home)
+        is_awaited = are_home and any(routers[hearer].retuned_at_s > since_s for hearer, _ in at_home)
+        if is_awaited or lost in self._mesh.visitors.seen:  # a stranger must not choose the mesh's channel
+            where_it_is = []
         for meetings in (
             [at_home, *where_it_is] if searches else [*where_it_is[:1], at_home, *where_it_is[1:]]
         ):

@@ -4,6 +4,7 @@
     running --a router fails three times--> failed
     verifying --a router is missing, or it measures worse--> worse
     running or verifying --rollback--> cancelled, and a rollback begins
+    running --a rescue falls due during a plan or a catch-up--> cancelled, and the rescue begins
 
 A plan or a rescue that ends badly is reverted. If the steps of any other rollout fail, the target is dropped
 and planning starts from where the radios are. A router found away from the target starts a catch-up, and one
@@ -11,6 +12,7 @@ that is heard but stays cut off starts a rescue.
 """
 
 import logging
+import math
 import random
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -18,10 +20,16 @@ from dataclasses import replace
 
 from meshtune.daemon.execution.catch_up import CatchUpBackoff, destination, fitting_target
 from meshtune.daemon.execution.executor import RolloutExecutor
-from meshtune.daemon.execution.rescue import Rescuer
-from meshtune.daemon.execution.verification import Verdict, Verification, figures_with_estimate
+from meshtune.daemon.execution.rescue import Rescue, Rescuer
+from meshtune.daemon.execution.verification import (
+    Verdict,
+    Verification,
+    figures_with_estimate,
+    has_reached_anyone,
+)
 from meshtune.daemon.replanning.proposals import Proposal
 from meshtune.daemon.state.mesh import MeshState
+from meshtune.daemon.state.missing import AWAITED_FOR_S
 from meshtune.daemon.state.modelling import take_snapshot
 from meshtune.daemon.storage.journal import Journal
 from meshtune.daemon.storage.records import Rollout, RolloutKind, RolloutState
@@ -62,6 +70,7 @@ class Supervisor:
             self._desired.rest_until - journal.wall_clock(), self._hold_down_s()
         )
         self.retry_at_s = now_s
+        self._went_back_at_s = -math.inf  # when a rescue or a revert last ended
         self._resumed = self.rollout if self.active else None
         if self.rollout and self.rollout.active:
             journal.note(
@@ -74,8 +83,28 @@ class Supervisor:
         return self.rollout is not None and self.rollout.active
 
     @property
+    def in_a_wave(self) -> bool:
+        return self.runner is not None and self.runner.busy
+
+    @property
+    def allows_scans(self) -> bool:
+        """Scans would spoil the proofs of a wave, and the measuring of a plan."""
+        if self.rollout is None or not self.active or self.in_a_wave:
+            return False
+        return not (self.rollout.kind == "plan" and self._verification)
+
+    @property
     def ignores_pause(self) -> bool:
         return self.rollout is not None and self.rollout.active and self.rollout.ignores_pause
+
+    def awaits_lost_routers(self, now_s: float) -> bool:
+        """Routers that are looking for the mesh could not catch up with one that moves on."""
+        missing, wait_s = self._mesh.missing, self._config.timing.rescue_after_s
+        if not (missing.sightings and wait_s):
+            return False
+        return now_s < self._went_back_at_s + wait_s or any(
+            now_s < missing.sightings[node].since_s + AWAITED_FOR_S for node in missing.lost
+        )
 
     def heed_pause(self) -> None:
         if self.rollout and self.ignores_pause:
@@ -141,9 +170,7 @@ class Supervisor:
             self._desired.target = self._desired.previous = None
             self._journal.save()
         elif rescue := self._rescuer.next_rescue(target, now_s):
-            reason = f"reaching back for {listed(rescue.lost)}"
-            rollout = self._new("rescue", reason, rescue.before, rescue.target, now_s)
-            self._begin(replace(rollout, awaited=rescue.lost), now_s)
+            self._begin_rescue(rescue, now_s)
         elif due := self._catch_up_backoff.take_due(
             destination(mesh, "catch-up", target or {}, now_s), mesh.quarantined, now_s
         ):
@@ -153,8 +180,10 @@ class Supervisor:
 
     def poll(self, now_s: float, *, held: bool) -> Outbox:
         # The steps of a cancelled rollout must finish before the next rollout orders its own.
-        winding_down = self.runner and self.runner.busy
+        winding_down = self.in_a_wave
         outbox = self.runner.poll(now_s) if self.runner else []
+        if self.rollout and self._executor and self._executor.is_between_waves and not (winding_down or held):
+            self._give_way_to_rescue(self.rollout, now_s)
         if self.rollout and self._executor and not winding_down:
             self._executor.advance(now_s, held=held)
             self.runner = self._executor.runner or self.runner
@@ -174,6 +203,26 @@ class Supervisor:
             elif verdict := self._verification.verdict(now_s):
                 self._conclude(self.rollout, verdict, now_s)
         return outbox
+
+    def _give_way_to_rescue(self, rollout: Rollout, now_s: float) -> None:
+        """A rollout can take an hour. One that goes back hurries instead, to channels that worked."""
+        is_plan = rollout.kind == "plan"
+        if not (is_plan or rollout.kind == "catch-up"):
+            return
+        if not (rescue := self._rescuer.next_rescue(None if is_plan else rollout.target, now_s)):
+            return
+        if is_plan:
+            self._desired.previous = rollout.before
+            # The plan may be what lost the router. It is then undone if the rescue fails.
+            if set(rescue.lost) & set(rollout.online_before) and not self._may_be_long_over(rollout, now_s):
+                rescue = replace(rescue, before=rollout.before)
+        ended = self._end("cancelled", f"the rescue of {listed(rescue.lost)} cannot wait", now_s)
+        self._begin_rescue(rescue, now_s, ended=[ended])
+
+    def _begin_rescue(self, rescue: Rescue, now_s: float, *, ended: Sequence[Rollout] = ()) -> None:
+        reason = f"reaching back for {listed(rescue.lost)}"
+        rollout = self._new("rescue", reason, rescue.before, rescue.target, now_s)
+        self._begin(replace(rollout, awaited=rescue.lost), now_s, ended=ended)
 
     def _note_unknown_change(self, node: str, change: int, now_s: float) -> None:
         """The router has had a change that this database never gave it, so the target may be out of date."""
@@ -235,7 +284,7 @@ class Supervisor:
         self._executor = RolloutExecutor(
             rollout, self._mesh, self._journal, self._background, self._rng, now_s, proposed
         )
-        if self.runner and not self.runner.busy:
+        if not self.in_a_wave:
             self.runner = None
 
     def _conclude(self, rollout: Rollout, verdict: Verdict, now_s: float) -> None:
@@ -252,6 +301,8 @@ class Supervisor:
         self.retry_at_s = now_s + self._config.timing.review_s * 2**doublings
         failed = self._end(verdict.state, verdict.outcome, now_s)
         undo = undo and not (keep_target and self._may_be_long_over(failed, now_s))
+        if verdict.state == "failed" and has_reached_anyone(failed, self._mesh, now_s):
+            undo = False  # the waves that did pass have brought a router back
         if undo and failed.kind in ("plan", "rescue"):
             running = self._mesh.inventory.settings()
             revert = self._new("revert", f"undoing rollout {failed.id}", running, failed.before, now_s)
@@ -278,6 +329,8 @@ class Supervisor:
         if rollout.kind == "plan":
             self.hold_down_until_s = now_s + self._hold_down_s()
             self._desired.rest_until = rollout.ended_at + self._hold_down_s()
+        elif rollout.kind in ("rescue", "revert"):
+            self._went_back_at_s = now_s
         verb = "measures worse" if state == "worse" else state
         text = f"Rollout {rollout.id} ({rollout.kind}) {verb}{f': {outcome}' if outcome else ''}."
         text += _gain_in_words(rollout)

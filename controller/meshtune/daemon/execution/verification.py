@@ -53,7 +53,7 @@ class Verification:
             return None if is_patient else Verdict(state, f"{listed(cut_off)} fell silent")
         if silent and now_s < self._due_s + self._mesh.report_cycle_s():
             return None
-        if rollout.awaited and self._mesh.inventory.online(now_s).isdisjoint(rollout.awaited):
+        if rollout.awaited and not has_reached_anyone(rollout, self._mesh, now_s):
             is_waiting = now_s < self._due_s + self._timing.rescue_after_s
             return None if is_waiting else Verdict("failed", f"{listed(rollout.awaited)} did not come back")
         if rollout.kind == "plan" and (harm := self._measure(now_s)):
@@ -96,6 +96,12 @@ class Verification:
             comparable_retry_share(rollout.figures_before, after),
         )
         return regression(snapshot, rollout.before, rollout.target, rates, retry_share, now_s)
+
+
+def has_reached_anyone(rollout: Rollout, mesh: MeshState, now_s: float) -> bool:
+    """Whether a router that a rescue awaits is back."""
+    awaited = (mesh.inventory.node_of_mac.get(each, each) for each in rollout.awaited)
+    return not mesh.inventory.online(now_s).isdisjoint(awaited)
 
 
 def figures_with_estimate(mesh: MeshState, running: MeshPlan, now_s: float) -> MeshFigures:

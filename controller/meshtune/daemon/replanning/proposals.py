@@ -42,6 +42,11 @@ class Proposal:
     made_at: float = 0.0  # Unix time
     is_edited: bool = False  # the operator wrote it
 
+    @property
+    def away(self) -> list[str]:
+        """The routers that take no part. One that is just returning may be cut off again."""
+        return sorted(self.snapshot.settings.keys() - self.snapshot.online)
+
 
 @dataclass(frozen=True, eq=False)
 class PlanningResult:

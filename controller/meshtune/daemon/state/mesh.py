@@ -1,5 +1,6 @@
 """Everything that the controller knows of the mesh, all of it from the routers' reports."""
 
+import math
 from dataclasses import replace
 
 from meshtune.daemon.config import DAY_S, ControllerConfig
@@ -11,6 +12,7 @@ from meshtune.daemon.state.performance import LinkPerformance, MeshFigures, summ
 from meshtune.daemon.state.radar_log import RadarLog
 from meshtune.daemon.state.regulations import Rulebook
 from meshtune.daemon.state.unmanaged_peers import UnmanagedPeers
+from meshtune.daemon.state.visitors import Visitors
 from meshtune.rollout.topology import Settings
 from meshtune_agent.common.protocol import Fallback, Report
 
@@ -27,6 +29,7 @@ class MeshState:
         self.unmanaged_peers = UnmanagedPeers(self.inventory.node_of_mac)
         self.links = Links(config, self.inventory, self.measurements, self.rulebook)
         self.missing = MissingRouters()
+        self.visitors = Visitors(self.inventory.node_of_mac)
         self.radar = RadarLog(config.timing.radar_rest_s)
         self.fallbacks: tuple[Fallback, ...] = ()  # what every router should have
         self.pending: Settings | None = None  # the target that is proposed or under way
@@ -47,6 +50,7 @@ class MeshState:
             self.performance.take(node, report, now_s)
             self.unmanaged_peers.take(node, report, now_s)
             self.missing.take(node, report, now_s)
+            self.visitors.take(node, report, now_s)
         return taken
 
     def restore(self, node: str, report: Report, heard_at_s: float) -> None:
@@ -60,6 +64,7 @@ class MeshState:
         }
         self.quarantined = {node: until_s for node, until_s in self.quarantined.items() if until_s > now_s}
         self.unmanaged_peers.prune(now_s)
+        self.visitors.prune(now_s)
         self.inventory.match_peers()
         online, cables = self.inventory.online(now_s), self.cables()
         self._note_missing(online, now_s)
@@ -101,8 +106,9 @@ class MeshState:
         """Forget each old name whose radios now report under a new one. Returns the new names by the old."""
         routers, renamed = self.inventory.routers, {}
         for old, new in {each[:2] for each in self.inventory.shared_macs()}:
-            is_later = routers[new].online(now_s) and routers[old].heard_at_s < routers[new].reported_at_s
-            if is_later and not routers[old].online(now_s):
+            # If both are silent, the two names must never have reported side by side.
+            new_at_s = routers[new].reported_at_s if routers[new].online(now_s) else routers[new].joined_at_s
+            if routers[old].heard_at_s < new_at_s and not routers[old].online(now_s):
                 renamed[old] = new
         for old, new in renamed.items():
             self.radar.rename(old, new)
@@ -119,6 +125,7 @@ class MeshState:
         self._gateway_lost_at_s.pop(node, None)
         self.unmanaged_peers.seen_by.pop(node, None)
         self.missing.sightings.pop(node, None)
+        self.visitors.forget(node)
         self.forgotten.add(node)
 
     def _note_missing(self, online: set[str], now_s: float) -> None:
@@ -131,9 +138,13 @@ class MeshState:
             if each.node not in routers and each.node not in self.forgotten:
                 macs[each.node] = tuple(mac for mac in each.macs if mac not in self.inventory.node_of_mac)
         reports = (routers[node].report for node in (online if macs else ()))
-        self.missing.update(
-            macs, {each.mac for report in reports for each in report.heard if each.peered}, now_s
-        )
+        peered = {each.mac for report in reports for each in report.heard if each.peered}
+        self.missing.update(macs, self.visitors.seen.keys() - self.unmanaged_peers.retired, peered, now_s)
+        for node in routers.keys() - online:
+            # After a restart, the stored report may be older than the router's last change.
+            if (router := routers[node]).is_at_rest and router.reported_at_s > -math.inf:
+                resting = {info.mac: router.settings[info.name].channel for info in router.report.radios}
+                self.missing.note_resting(node, resting)
 
     def figures(self, now_s: float) -> MeshFigures:
         return summarise(self.performance.of_link(*pair, now_s) for pair in self.links.designated)

@@ -44,7 +44,8 @@ def take_snapshot(
     """The mesh as it is now. A router that is away is taken to follow `target` when it returns.
 
     Going back must not wait for links that were found since, so `spare_links_may_go` leaves out those that
-    the target lacks and no path needs.
+    the target lacks and no path needs. It also leaves out those to a router that is away, whose last
+    readings may be of the very fault that cut it off.
     """
     config, routers = state.config, dict(sorted(state.inventory.routers.items()))
     online, forwarding = state.inventory.online(now_s), state.forwarding(now_s)
@@ -112,13 +113,12 @@ def _without_spare_links(
     state: MeshState, pairs: list[Pair], target: Settings, present: set[str]
 ) -> list[Pair]:
     links = state.links
+    pairs = list(filter(present.issuperset, pairs))
     kept = {pair for pair in pairs if links.is_kept_by(pair, target)}
-    working = {
-        p for p in pairs if present.issuperset(p) and p not in links.silent and links.shared_channels(p)
-    }
+    working = {pair for pair in pairs if pair not in links.silent and links.shared_channels(pair)}
     parts = DisjointSet(state.inventory.routers)
     for pair in (
-        *(pair for pair in kept - links.silent if present.issuperset(pair)),
+        *(kept - links.silent),
         *state.cables(),
         *pairwise(state.gateways()),
     ):

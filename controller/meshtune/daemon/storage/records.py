@@ -33,7 +33,7 @@ class Rollout:
     optional: bool = False  # the plan was made only for its gain, so it is reverted if it measures worse
     silent_before: tuple[tuple[str, str], ...] = ()
     online_before: tuple[str, ...] = ()
-    awaited: tuple[str, ...] = ()  # a rescue succeeds if one of these routers comes back
+    awaited: tuple[str, ...] = ()  # a rescue succeeds if one of these comes back, by name or MAC address
     ignores_pause: bool = False  # the operator asked for it while the controller was paused
     # Only a plan has these, and it has the last once it has been verified.
     predicted_mbps: float | None = None  # for every router at once

@@ -143,7 +143,8 @@ class Rules:
         with_path = {node for node in world.routers if world.air.has_path(node)}
         delivery = self._deliveries(controller.mesh.links.designated, settings)
         known_as = {router.config.node: node for node, router in world.routers.items()}
-        announced = {known_as.get(n, n) for n in interrupted_routers(proposal.waves)} if proposal else None
+        named = [*interrupted_routers(proposal.waves), *proposal.away] if proposal else []
+        announced = {known_as.get(node, node) for node in named} if proposal else None
         impairments = {pair: world.air.impairments(*pair) for pair in delivery}
         self._watched = _Watched(rollout, world.now_s, settings, with_path, delivery, impairments, announced)
         # A gateway cannot tell that its uplink is dead, so no proposal can know whom that leaves on the mesh.
@@ -154,7 +155,7 @@ class Rules:
             self._watched.announced_duration_s = longest_duration_s(
                 proposal.waves, world.config.timing.lead_s
             )
-            if announced:
+            if interrupted_routers(proposal.waves):
                 self._watched.announced_outage_s = longest_outage_s(proposal.waves)
 
     # The rules

@@ -10,7 +10,8 @@ export function scope(proposal) {
   return `${counted(radios, "radio")} on ${counted(routers, "router")}, in ${counted(waves, "wave")}`;
 }
 
-export const disturbance = (proposal) => [restarts(proposal), radarChecks(proposal), outage(proposal)].filter(Boolean);
+export const disturbance = (proposal) =>
+  [restarts(proposal), radarChecks(proposal), outage(proposal), absentees(proposal)].filter(Boolean);
 
 export function decision(proposal) {
   const { hold, mode, proposal: summary } = state.status;
@@ -38,6 +39,11 @@ function radarChecks({ radar_checks_s: checks, longest_duration_s: duration }) {
   if (!checks) return null;
   const minutes = Math.ceil(duration / 60);
   return note(`It takes up to ${minutes} minutes. Radar checks take ${checks} s of that.`, "warn long");
+}
+
+function absentees({ away }) {
+  if (!away.length) return null;
+  return note(`Not reporting, and may have to find the mesh again: ${listed(away)}.`, "warn long");
 }
 
 function outage({ interrupted, longest_outage_s: outage, rerouting_s: rerouting }) {
