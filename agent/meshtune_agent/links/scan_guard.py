@@ -97,8 +97,8 @@ class ScanGuard:
         for radio, silent_before in list(self._unproved.items()):
             peers = [heard for heard in stations if heard.radio == radio and heard.peered]
             newcomers = {h.mac for h in peers if self._links.delivery(h) is not None} - silent_before
-            if newcomers:
-                del self._unproved[radio]
+            # While an earlier radio was being proved, a scan or a retune may have settled this one.
+            if newcomers and self._unproved.pop(radio, None) is not None:
                 after = yield from _await_answers(radio, newcomers)
                 if after and not any(after.values()):
                     yield from _repair(radio, after.keys())
