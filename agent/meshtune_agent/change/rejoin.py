@@ -235,6 +235,7 @@ class Rejoin:
         with_peers = {heard.channel for heard in stations if heard.peered}
         own = {radio.setting.channel for radio in radios}
         homes = {at.channel for at in self._stored.home.values()}
+        radar_blocks = self._stored.radar_blocks
         most = _PATIENT_DOUBLINGS if with_peers or self._stored.neighbours is None else _MOST_DOUBLINGS
 
         def is_due(channel: int) -> bool:
@@ -253,7 +254,7 @@ class Rejoin:
             if radio.name in blind and (may_leave_peers or radio.setting.channel not in with_peers)
             for each in radio.channels
             if is_due(each.channel) and not radio.refusal(Setting(each.channel))
-            if not each.check_s or block_of(each.channel) in self._stored.radar_blocks
+            if not each.check_s or block_of(each.channel) in radar_blocks
         ]
         return sorted(looks, key=rank)
 

@@ -117,7 +117,7 @@ class Membership:
                 self._journal.save()
                 self._journal.note("forgotten", f"{node} has been away too long, and is forgotten.")
             self._see_off(now_s)
-        if not (supervisor.runner and supervisor.runner.busy):
+        if not supervisor.in_a_wave:
             for old, new in self._mesh.take_renamed(now_s).items():
                 self._carry_over(old, new)
                 self._journal.save()

@@ -84,20 +84,21 @@ class Rescuer:
         It may just as well be off, so it gets one try.
         """
         mesh, routers, found = self._mesh, self._mesh.inventory.routers, {}
-        for node in sorted(mesh.missing.sightings):
-            missing_s = now_s - mesh.missing.sightings[node].since_s - mesh.config.timing.rescue_after_s
-            if not 0 <= missing_s <= AWAITED_FOR_S:
-                continue
-            near = sorted(
-                other
-                for other, router in routers.items()
-                if router.online(now_s) and any(each.node == node for each in router.report.neighbours or ())
-            )
+        listed_by: dict[str, set[str]] = {
+            node: set()
+            for node, seen in mesh.missing.sightings.items()
+            if 0 <= now_s - seen.since_s - mesh.config.timing.rescue_after_s <= AWAITED_FOR_S
+        }
+        for other in mesh.inventory.online(now_s) if listed_by else ():
+            for each in routers[other].report.neighbours or ():
+                if each.node in listed_by:
+                    listed_by[each.node].add(other)
+        for node, near in listed_by.items():
             radios = [info for other in near for info in routers[other].report.radios]
             if radios and all(info.scan_barred == LISTENS_FOR_RADAR for info in radios):
                 found[node] = [
                     (other, channel)
-                    for other in near
+                    for other in sorted(near)
                     for channel in sorted(routers[other].home_channels)
                     if node not in routers or channel in routers[node].home_channels
                 ]
