@@ -187,6 +187,8 @@ class Agent:
                 for name, setting in work.settings.items():
                     log.info("%s: going to %s", name, setting)
                 errors = await self._radios.tune(work.settings)
+                for error in errors.values():
+                    log.warning("could not retune %s", error)
                 await self._observe()
                 return self.machine.on_tuned(work.ticket, errors, time.monotonic())
             case Prove():

@@ -22,6 +22,7 @@ from meshtune_agent.links.monitor import LinkMonitor
 from meshtune_agent.radios.discovery import open_radio
 from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.radios.linux.radio import in_words
+from meshtune_agent.radios.linux.supplicant import SupplicantMesh
 from meshtune_agent.radios.nl80211.netlink import Nl80211Socket
 from meshtune_agent.radios.nl80211.phy import MESH_POINT
 from meshtune_agent.radios.nl80211.radio import SHARED, list_interfaces
@@ -107,6 +108,8 @@ def radio_findings(config: RadioConfig, info: RadioInfo, stations: list[Heard]) 
         yield Finding("note", f"{info.name}: is offered no radar channel: {info.radar_refusal}")
     elif checks_s := [each.check_s for each in info.channels if each.check_s]:
         yield Finding("", f"reacts to radar, and checks a radar channel for {min(checks_s):.0f} s or more")
+        if info.owner == SupplicantMesh.name:
+            yield Finding("", "before you allow radar channels, have wpa_supplicant restarted if it crashes")
     if info.barred:
         yield Finding("", f"radar was heard lately on {' '.join(map(str, info.barred))}")
     if info.access_points:

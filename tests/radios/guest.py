@@ -22,6 +22,8 @@ from meshtune_agent.radios.interface import RadioError
 from meshtune_agent.routing.detection import RoutingDetector
 from tests.radios.medium import Medium
 
+RESTART_AFTER_S = 1.0
+
 
 class Router:
     """Runs calls on a thread inside one router's namespace, so its sockets and children are there too."""
@@ -31,6 +33,7 @@ class Router:
         self._tidying = {}
         self._turn = asyncio.Lock()
         self._processes = {}
+        self._supervising = {}
         self.loop = asyncio.new_event_loop()
         threading.Thread(target=self._serve, args=(name,), daemon=True).start()
 
@@ -59,7 +62,23 @@ class Router:
         with open(log_path, "a") as log:
             self._processes[label] = subprocess.Popen(command, stdout=log, stderr=log)
 
+    async def supervise(self, label, log_path):
+        """Start the process again whenever it has ended, as a service manager does."""
+
+        async def restart():
+            while True:
+                await asyncio.sleep(RESTART_AFTER_S)
+                if (process := self._processes[label]).poll() is not None:
+                    await self.start(label, process.args, log_path)
+
+        self._supervising[label] = asyncio.create_task(restart())
+
+    async def crash(self, label):
+        self._processes[label].kill()
+
     async def stop(self, label, how=signal.SIGKILL):
+        if supervising := self._supervising.pop(label, None):
+            supervising.cancel()
         process = self._processes.pop(label)
         process.send_signal(how)
         process.wait(30)

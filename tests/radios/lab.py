@@ -169,6 +169,9 @@ class Router:
     def start(self, label, *command):
         self.ask("start", label, command, f"{self.home}/{label}.log")
 
+    def supervise(self, label):
+        self.ask("supervise", label, f"{self.home}/{label}.log")
+
     def power_off(self):
         """Every process and interface is gone at once. Files stay."""
         self.ask("stop_everything")

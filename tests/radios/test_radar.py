@@ -65,12 +65,34 @@ def test_a_radio_that_might_ignore_radar_is_offered_no_radar_channel_and_told_th
         router.ask("stop", "supplicant", signal.SIGTERM)
 
 
+def test_a_channel_switch_that_a_crash_cuts_short_harms_neither_the_next_mesh_nor_its_peers(germany):
+    victim, peer = germany.routers[:2]
+    victim.add_interface()
+    victim.start_supplicant(157, settings=HEEDS_RADAR)
+    victim.supervise("supplicant")
+    radio = victim.open()
+    radio.tune(RADAR)
+    assert radio.describe().checking  # and from now on it follows the kernel's events
+    radio.tune(Setting(157))
+    victim.shell("iw dev mesh0 switch freq 5180 HT20 beacons 10")
+    victim.ask("crash", "supplicant")
+    wait_for(lambda: victim.shell(f"cat {victim.home}/supplicant.log").count("initialized") == 2, "a restart")
+
+    radio.tune(FALLBACK)
+    peer.add_interface()
+    peer.start_supplicant(FALLBACK.channel, settings=HEEDS_RADAR)
+    peer.open().tune(FALLBACK)
+    time.sleep(7)  # more than ten beacons
+    wait_for(partial(carries_traffic, victim, peer, FALLBACK), "traffic", 30)
+
+
 def test_an_sae_mesh_is_rolled_onto_channel_100_and_survives_radar(germany, tmp_path):
     routers = germany.routers[:3]
     routers[0].start_broker()
     for router in routers:
         router.add_interface()
         router.start_supplicant(157, settings=HEEDS_RADAR)
+        router.supervise("supplicant")
         router.start_mesh(1, "mesh1", options="HT20 mesh_fwding=0")
         start_batman(router)
         start_agent(germany, router)

@@ -46,6 +46,13 @@ def test_it_says_why_a_radio_does_not_scan():
     assert "makes no routine scans: a scan harmed it" in [finding.text for finding in findings]
 
 
+@pytest.mark.parametrize(("owner", "is_told"), [("wpa_supplicant", True), ("openwrt", False)])
+def test_it_asks_for_a_restart_of_the_supplicant_where_the_system_makes_none(owner, is_told):
+    info = replace(HEALTHY, owner=owner, channels=(UsableChannel(100, radar=True, check_s=60),))
+    texts = [finding.text for finding in radio_findings(RadioConfig("mesh0"), info, [PEER])]
+    assert any("restarted if it crashes" in text for text in texts) == is_told
+
+
 def test_it_shows_what_the_planner_is_told_of_a_radio():
     info = replace(HEALTHY, streams=2, standards={"5": "ac"}, directional=True, access_points=("ap0", "ap1"))
     assert [finding.text for finding in radio_findings(RadioConfig("mesh0"), info, [PEER])][1:5] == [

@@ -85,11 +85,13 @@ class LinuxRadio(Nl80211Radio):
             if setting == PARKED:
                 cause = f"cannot write {self._file.path} ({error.strerror})"
                 raise RadioError(f"{self.name}: {cause}, so it might never come back if parked") from None
+        # A radio in a check has no link to go back to, and after radar nobody has asked for that channel.
+        has_way_back = not await self.is_checking(interface)
         try:
             await self._retune(owner, interface, setting)
         except RadioError:
             with suppress(RadioError):
-                if await self.setting() != interface.setting:
+                if has_way_back and await self.setting() != interface.setting:
                     await self.require_tunable(interface.setting)
                     await self._retune(owner, interface, interface.setting)
             raise

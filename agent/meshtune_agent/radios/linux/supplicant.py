@@ -5,6 +5,7 @@ Rejoining through nl80211 would bring an SAE mesh back unencrypted, while wpa_su
 
 import asyncio
 import socket
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from meshtune_agent.radios.nl80211.radio import Interface, Nl80211Radio
 
 REPLY_TIMEOUT_S = 5.0
 JOIN_TIMEOUT_S = 8.0
-_POLL_S = 0.1
+_ENABLE_POLLS, _POLL_S = 20, 0.1
 _MESH_MODE = "5"
 _FIRST_UNKNOWN_BLOCK = 165
 
@@ -67,6 +68,7 @@ class NetworkBlock:
     mesh_id: bytes
     encrypted: bool
     current: bool
+    disabled: bool = False
 
 
 async def mesh_networks(control: ControlSocket) -> list[NetworkBlock]:
@@ -76,7 +78,8 @@ async def mesh_networks(control: ControlSocket) -> list[NetworkBlock]:
         if number.isdecimal() and await control.ask(f"GET_NETWORK {number} mode") == _MESH_MODE:
             mesh_id = _parse_ssid(await control.ask(f"GET_NETWORK {number} ssid"))
             encrypted = await control.ask(f"GET_NETWORK {number} key_mgmt") != "NONE"
-            networks.append(NetworkBlock(int(number), mesh_id, encrypted, "[CURRENT]" in flags))
+            current, disabled = "[CURRENT]" in flags, "[DISABLED]" in flags
+            networks.append(NetworkBlock(int(number), mesh_id, encrypted, current, disabled))
     return networks
 
 
@@ -174,8 +177,12 @@ class SupplicantMesh:
             )
             widths = _width_fields(setting.channel, setting.width_mhz, await self._radio.phy(interface))
             await self._set(network, _DERIVED_FIELDS | widths)
+        has_broken_switch = await self._radio.take_broken_switch()
         await self.control.order(f"MESH_GROUP_REMOVE {interface.name}")
-        await self._radio.abort_check()
+        if has_broken_switch:
+            await self._without_joining(network, self._radio.renew)
+        elif await self._radio.is_checking(await self._radio.interface()):
+            await self._without_joining(network, self._radio.abort_check)
         if setting.channel is None:
             return
         if setting.width_mhz > 20:
@@ -191,6 +198,19 @@ class SupplicantMesh:
         if await self.control.ask("GET update_config") == "1":
             await self._set(await self._network(), _DERIVED_FIELDS)
             await self.control.order("SAVE_CONFIG")
+
+    async def _without_joining(self, network: NetworkBlock, restart: Callable[[], Awaitable[None]]) -> None:
+        """When its interface comes up, wpa_supplicant scans and joins by itself, unless it has no network."""
+        await self._set(network, {"disabled": True})
+        try:
+            await restart()
+            for _ in range(_ENABLE_POLLS):
+                if "wpa_state=INTERFACE_DISABLED" not in await self.control.ask("STATUS"):
+                    break
+                await asyncio.sleep(_POLL_S)
+            await asyncio.sleep(_POLL_S)  # for it to find that it has nothing to scan for
+        finally:
+            await self._set(network, {"disabled": network.disabled})
 
     async def _set(self, network: NetworkBlock, fields: dict[str, bool]) -> None:
         """Set the fields and ignore refusals: some builds lack a field, and the read-back shows any harm."""

@@ -1,11 +1,8 @@
-"""The kernel's side of radar: its events, what keeps them from wpa_supplicant, and aborting a check."""
+"""The kernel's side of radar: its events, what keeps them from wpa_supplicant, and the last resort."""
 
 import asyncio
-import fcntl
 import logging
 import math
-import socket
-import struct
 import time
 from collections.abc import Awaitable, Callable
 
@@ -24,8 +21,6 @@ LONGEST_SWITCH_S = 7.0  # five beacons, a second apart
 _REOPEN_AFTER_S = 1.0
 _REFUSAL_CACHE_S = 60.0
 _GRACE_S = 4.0  # twice over, of the ten seconds that the law allows for leaving
-_INTERFACE_FLAGS = struct.Struct("16sH22x")  # struct ifreq
-_GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1
 
 
 async def _no_owner() -> str | None:
@@ -69,18 +64,6 @@ class RadarSupport:
         return None
 
 
-def restart_link(name: str) -> None:
-    """Take the interface down and up. Nothing else ends a check, whose timer would silence the next mesh."""
-    try:
-        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as control:
-            answer = fcntl.ioctl(control, _GET_FLAGS, _INTERFACE_FLAGS.pack(name.encode(), 0))
-            _, flags = _INTERFACE_FLAGS.unpack(answer)
-            for wanted in flags & ~_UP, flags | _UP:
-                fcntl.ioctl(control, _SET_FLAGS, _INTERFACE_FLAGS.pack(name.encode(), wanted))
-    except OSError as error:
-        raise RadioError(f"{name}: cannot take the interface down and up: {error.strerror}") from None
-
-
 class RadarEvents:
     """Calls back whenever the kernel tells of radar, of a check, or of a change of channel."""
 
@@ -92,6 +75,10 @@ class RadarEvents:
 
     def is_switching(self, index: int) -> bool:
         return time.monotonic() < self._switch_begun_s.get(index, -math.inf) + LONGEST_SWITCH_S
+
+    def take_unfinished_switch(self, index: int) -> bool:
+        """Whether a switch has begun and not ended since the last call."""
+        return self._switch_begun_s.pop(index, None) is not None
 
     def start(self) -> None:
         self._task = self._task or asyncio.create_task(self._listen())

@@ -38,13 +38,8 @@ from meshtune_agent.radios.nl80211.netlink import (
     u32,
 )
 from meshtune_agent.radios.nl80211.phy import ACCESS_POINT, MESH_POINT, NOT_THE_SUPPLICANTS, Phy, parse_phy
-from meshtune_agent.radios.nl80211.radar import (
-    LONGEST_SWITCH_S,
-    RadarEvents,
-    RadarSupport,
-    Silencer,
-    restart_link,
-)
+from meshtune_agent.radios.nl80211.radar import LONGEST_SWITCH_S, RadarEvents, RadarSupport, Silencer
+from meshtune_agent.radios.nl80211.reset import renew_interface, restart_link
 from meshtune_agent.radios.nl80211.stations import PeeringHistory, Station, parse_station
 from meshtune_agent.radios.nl80211.survey import parse_surveys
 
@@ -336,16 +331,28 @@ class Nl80211Radio:
         return bool(is_on_radar_channel) and not await self.peered_by_daemon()
 
     async def await_switch(self) -> None:
-        """Let an announced switch of channel end. After radar, wpa_supplicant may be about to begin one.
-
-        A radio that leaves its mesh in the middle of one announces it again in its next mesh.
-        """
+        """Let an announced switch of channel end. After radar, wpa_supplicant may be about to begin one."""
         until_s = time.monotonic() + LONGEST_SWITCH_S
         while time.monotonic() < until_s and (
             self._radar_events.is_switching(self._index())
             or (await self._is_on_barred_channel() and await self.peered_by_daemon())
         ):
             await asyncio.sleep(3 * _POLL_S)
+
+    async def take_broken_switch(self) -> bool:
+        """Whether the interface needs renew(). Call after await_switch(), and before leaving the mesh.
+
+        The agent may have missed the start of the switch, so any mesh that has ended after radar counts.
+        """
+        interface = await self.interface()
+        if self._radar_events.take_unfinished_switch(interface.index):
+            return True
+        has_heard_radar = bool((await self.phy(interface)).radar.barred)
+        return has_heard_radar and (not interface.joined or await self.is_checking(interface))
+
+    async def renew(self) -> None:
+        self._was_checking = False
+        await renew_interface(self.kernel, self.name, self._index())
 
     async def abort_check(self) -> None:
         self._was_checking = False

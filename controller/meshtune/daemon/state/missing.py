@@ -3,7 +3,7 @@
 A router without power and a router without a path are equally silent. But other routers still hear the
 second one's beacons. A router whose agent has stopped is heard too, but it keeps its peers and never moves.
 
-A visitor, which is known only by its MAC address, counts as lost once it has gone back and forth.
+A visitor, which is known only by its MAC address, counts as lost once it has been heard on two channels.
 """
 
 import math
