@@ -115,9 +115,8 @@ class Rejoin:
         options = [(radio, channel) for channel in sorted(candidates) for radio in radios]
         if self._should_signal(stations, now_s):
             dead = {each.channel for each in stations if self._links.is_dead(each)}
-            options += signals(
-                radios, stations, self._stored.home, dead, self._has_lost_a_neighbour(stations)
-            )
+            has_lost_a_neighbour = bool(self._lost_neighbours(stations))
+            options += signals(radios, stations, self._stored.home, dead, has_lost_a_neighbour)
 
         def rank(option: tuple[RadioInfo, int]) -> tuple[float, ...]:
             radio, channel = option
@@ -210,7 +209,9 @@ class Rejoin:
         if now_s < self._began_s + _SIGNAL_AFTER_PERIODS * self._config.lost_after_s:
             return False
         is_new = self._config.joining and self._stored.neighbours is None
-        is_in_doubt = is_new or self._doubts_uplink(stations, now_s, for_signal=True)
+        # A neighbour that has vanished may share the broker's power supply, and a signal is a long outage.
+        suspects = self._suspects(stations, now_s)
+        is_in_doubt = is_new or bool(suspects if self._is_gateway else suspects & self._peers(stations))
         return not self._peers(stations) or (is_in_doubt and self._signals_given < _DOUBTFUL_SIGNALS)
 
     def _blind_looks(
@@ -278,24 +279,29 @@ class Rejoin:
         # so the config's `joining` decides.
         is_new = self._config.joining and not self._node_of
         is_alone = not self._peers(stations)
-        return is_new or is_alone or self._lacks_news(now_s, 2) or self._doubts_uplink(stations, now_s)
+        return is_new or is_alone or self._lacks_news(now_s, 2) or bool(self._suspects(stations, now_s))
 
-    def _doubts_uplink(self, stations: Sequence[Heard], now_s: float, *, for_signal: bool = False) -> bool:
+    def _suspects(self, stations: Sequence[Heard], now_s: float) -> set[str]:
+        """The lost neighbours that may have been the way to another gateway, if this one's uplink is dead."""
         if not (self._stored.several_gateways and self.has_waited(now_s) and now_s < self._hurry_until_s):
-            return False
-        if self._stored.news_source and not self._stored.news_depth:
-            return self._has_lost_a_neighbour(stations)
+            return set()
+        lost = self._lost_neighbours(stations)
+        if self._is_gateway:
+            return lost
         since_s = self._began_s - _NOTICED_WITHIN_PERIODS * self._config.lost_after_s
-        live, peers = self._live_peers(stations), self._peers(stations)
-        # A neighbour that has vanished may share the broker's power supply, and a signal is a long outage.
-        return any(
-            self._links.answered_at_s(each.macs) >= since_s
+        return {
+            each.node
             for each in self._stored.neighbours or ()
-            if each.node not in live and (each.node in peers or not for_signal)
-        )
+            if each.node in lost and self._links.answered_at_s(each.macs) >= since_s
+        }
 
-    def _has_lost_a_neighbour(self, stations: Sequence[Heard]) -> bool:
-        return not self._live_peers(stations).issuperset(self._node_of.values())
+    def _lost_neighbours(self, stations: Sequence[Heard]) -> set[str]:
+        return set(self._node_of.values()) - self._live_peers(stations)
+
+    @property
+    def _is_gateway(self) -> bool:
+        """As the controller sees it, which may know of more gateways than their configs do."""
+        return bool(self._stored.news_source) and not self._stored.news_depth
 
     @property
     def _expects_news(self) -> bool:

@@ -32,8 +32,9 @@ class NeighbourLists:
             for node, router in routers.items()
         }
         outbox: Outbox = []
-        may_move, sources = self._mesh.config.move_access_points, self._news_sources(now_s)
-        several_gateways, online = len(self._mesh.gateways()) > 1, self._mesh.inventory.online(now_s)
+        gateways, online = sorted(self._mesh.gateways()), self._mesh.inventory.online(now_s)
+        may_move, several_gateways = self._mesh.config.move_access_points, len(gateways) > 1
+        sources = self._news_sources(gateways, online)
         for node, router in routers.items():
             has = router.report.neighbours
             listed = {each.node: each for each in has or ()}
@@ -81,14 +82,13 @@ class NeighbourLists:
                 outbox.append((node, brief))
         return outbox
 
-    def _news_sources(self, now_s: float) -> dict[str, tuple[bool, int]]:
+    def _news_sources(self, gateways: list[str], online: set[str]) -> dict[str, tuple[bool, int]]:
         """For each router with a known path: whether news of a gateway must start there, and its depth.
 
         News travels only by radio between agents that pass it on. So it starts at each gateway, and again
         behind a cable or an older agent where no such path leads round.
         """
         mesh, routers = self._mesh, self._mesh.inventory.routers
-        online = mesh.inventory.online(now_s)
         by_news: dict[str, list[str]] = {node: [] for node in routers}
         otherwise: dict[str, list[str]] = {node: [] for node in routers}
         working = mesh.links.designated - mesh.links.silent
@@ -98,7 +98,7 @@ class NeighbourLists:
                 (by_news if carries_news else otherwise)[node].append(other)
         # What lies behind an unmanaged peer is unknown, so a router that has one may be reached through it.
         behind_unmanaged = sorted(online & mesh.unmanaged_peers.seen_by.keys())
-        starts = deque((gateway, 0) for gateway in sorted(mesh.gateways()))
+        starts = deque((gateway, 0) for gateway in gateways)
         sources: dict[str, tuple[bool, int]] = {}
         while starts or behind_unmanaged:
             start, depth = starts.popleft() if starts else (behind_unmanaged.pop(), 1)
@@ -111,7 +111,7 @@ class NeighbourLists:
                 reached = [other for other in by_news[node] if other not in sources]
                 sources.update(dict.fromkeys(reached, (False, depth)))
                 frontier += reached
-        return sources | dict.fromkeys(mesh.gateways(), (True, 0))
+        return sources | dict.fromkeys(gateways, (True, 0))
 
     def _may_send_list(self, node: str, has: tuple[Neighbour, ...] | None, now_s: float) -> bool:
         at_s, had = self._list_sent.get(node, (-math.inf, None))

@@ -2,7 +2,9 @@
 
 import pytest
 
-from meshtune_agent.links.monitor import LinkMonitor
+from meshtune_agent.common.protocol import Heard
+from meshtune_agent.links.echoes import EchoReplies
+from meshtune_agent.links.monitor import BURST, LinkMonitor
 from meshtune_agent.links.scan_guard import (
     BarScans,
     EchoPeers,
@@ -15,22 +17,26 @@ from meshtune_agent.links.scan_guard import (
 BOTH = {"barn": 8, "shed": 8}
 
 
+def steps(procedure, answers):
+    taken, outcome = [], None
+    try:
+        while True:
+            taken.append(procedure.send(outcome))
+            outcome = answers(taken[-1])
+    except StopIteration:
+        return taken
+
+
 def deeds(before, after, rejoined):
     """The steps that change something, given the peers' answers at each stage."""
-    procedure, answers, done, outcome = (
-        ScanGuard(LinkMonitor()).scan([ScanOrder("mesh0", (36,))]),
-        before,
-        [],
-        None,
-    )
-    while True:
-        try:
-            step = type(procedure.send(outcome))
-        except StopIteration:
-            return list(dict.fromkeys(done))
-        answers = {ScanChannels: after, RejoinMesh: rejoined}.get(step, answers)
-        outcome = answers if step is EchoPeers else []
-        done += [step] * (step in (ScanChannels, RejoinMesh, BarScans))
+    stages = [before]
+
+    def answer(step):
+        stages.append({ScanChannels: after, RejoinMesh: rejoined}.get(type(step), stages[-1]))
+        return stages[-1] if isinstance(step, EchoPeers) else []
+
+    taken = map(type, steps(ScanGuard(LinkMonitor()).scan([ScanOrder("mesh0", (36,))]), answer))
+    return [step for step in dict.fromkeys(taken) if step in (ScanChannels, RejoinMesh, BarScans)]
 
 
 @pytest.mark.parametrize(
@@ -60,3 +66,18 @@ def deeds(before, after, rejoined):
 )
 def test_a_radio_rejoins_if_it_may_be_at_fault_and_is_barred_if_it_is(before, after, rejoined, expected):
     assert deeds(before, after, rejoined) == expected
+
+
+def test_a_radio_that_is_retuned_during_the_proof_of_another_needs_none():
+    links = LinkMonitor()
+    guard = ScanGuard(links)
+    peers = [Heard(f"02:00:00:00:00:0{at}", 36, -60.0, True, radio=f"radio{at}") for at in range(2)]
+    orders = [ScanOrder(each.radio, (36,)) for each in peers]
+    steps(guard.scan(orders), lambda step: {} if isinstance(step, EchoPeers) else [])
+    links.take(dict.fromkeys(peers, EchoReplies(BURST, BURST)), 0.0)
+
+    def answer_and_retune(step):
+        guard.note_retune(["radio1"])
+        return {peers[0].mac: 1}
+
+    assert steps(guard.late_proof(peers), answer_and_retune) == [EchoPeers("radio0")]
