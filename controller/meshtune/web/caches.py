@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 import weakref
+from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -11,6 +12,9 @@ Source = TypeVar("Source")
 Result = TypeVar("Result")
 
 CORE_SHARE = 0.04
+# The least of these costs counts. The first results after an install include compiling the model, and would
+# otherwise be kept for minutes.
+_COSTS_KEPT = 3
 
 
 class CpuBudgetCache(Generic[Result]):
@@ -28,6 +32,7 @@ class CpuBudgetCache(Generic[Result]):
         self._keep_s = keep_s
         self._lock = asyncio.Lock()
         self._result: Result | None = None
+        self._costs_s = deque([0.0], maxlen=_COSTS_KEPT)
         self._stale_at_s = -math.inf
 
     def expire(self) -> None:
@@ -39,7 +44,8 @@ class CpuBudgetCache(Generic[Result]):
                 work, preparing_s = _timed(self._prepare)
                 result, working_s = await asyncio.to_thread(_timed, work)
                 self._result = result
-                self._stale_at_s = self._clock() + max(self._keep_s, (preparing_s + working_s) / CORE_SHARE)
+                self._costs_s.append(preparing_s + working_s)
+                self._stale_at_s = self._clock() + max(self._keep_s, min(self._costs_s) / CORE_SHARE)
             return self._result
 
 

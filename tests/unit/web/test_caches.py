@@ -1,28 +1,47 @@
 import asyncio
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from meshtune.web.caches import CORE_SHARE, CpuBudgetCache, LastResultCache
 
 
-async def test_costly_work_is_kept_in_proportion_and_shared_by_all_readers(monkeypatch):
-    now_s, spent_s, threads = [0.0], [0.0], []
-    monkeypatch.setattr(time, "thread_time", lambda: spent_s[0])
+@pytest.fixture
+def costing(monkeypatch):
+    """Makes a cache whose results are 1, 2, 3 and so on, and take the given CPU times."""
+    state = SimpleNamespace(now_s=0.0, spent_s=0.0, threads=[])
+    monkeypatch.setattr(time, "thread_time", lambda: state.spent_s)
 
-    def work():
-        spent_s[0] += 1.0
-        threads.append(threading.current_thread())
-        return len(threads)
+    def make(*costs_s):
+        def work():
+            state.spent_s += costs_s[len(state.threads)]
+            state.threads.append(threading.current_thread())
+            return len(state.threads)
 
-    cache = CpuBudgetCache(lambda: work, lambda: now_s[0])
-    assert await asyncio.gather(*(cache.get() for _ in range(20))) == [1] * 20
-    now_s[0] = 1 / CORE_SHARE - 0.1
-    assert await cache.get() == 1
-    now_s[0] = 1 / CORE_SHARE + 0.1
-    assert await cache.get() == 2
-    assert threading.current_thread() not in threads
+        return CpuBudgetCache(lambda: work, lambda: state.now_s, keep_s=0.5), state
+
+    return make
+
+
+async def test_costly_work_is_kept_in_proportion_and_shared_by_all_readers(costing):
+    cache, state = costing(1.0, 1.0, 1.0, 1.0)
+    for result in 1, 2, 3:
+        state.now_s += 1
+        assert await asyncio.gather(*(cache.get() for _ in range(20))) == [result] * 20
+    state.now_s += 1 / CORE_SHARE - 0.1
+    assert await cache.get() == 3
+    state.now_s += 0.2
+    assert await cache.get() == 4
+    assert threading.current_thread() not in state.threads
+
+
+async def test_compiling_the_model_does_not_freeze_the_console(costing):
+    cache, state = costing(10.0, 5.0, 0.01, 0.01, 10.0, 0.01)
+    for result in range(1, 7):
+        state.now_s += 1
+        assert await cache.get() == result
 
 
 async def test_a_failure_is_not_kept():
