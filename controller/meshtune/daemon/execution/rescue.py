@@ -51,8 +51,8 @@ class Rescuer:
             if wait_s and now_s >= mesh.missing.sightings[node].first_s + wait_s
         }
         unheard = self._beyond_deaf_neighbours(now_s) if wait_s else {}
-        due = sorted({*heard, *unheard})
-        online = mesh.inventory.online(now_s) if due else set()
+        online = mesh.inventory.online(now_s) if heard or unheard else set()
+        due = sorted({*heard, *unheard} - online)  # a router counts as missing until the next review
         if not all(mesh.inventory.routers[node].is_at_rest for node in online):
             return None
         snapshot: Snapshot | None = None

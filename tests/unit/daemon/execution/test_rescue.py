@@ -1,11 +1,13 @@
 """Links that fail after a change, in the ways that leave a lost router the least to go by."""
 
+import math
 from dataclasses import replace
 
 import pytest
 
 from meshtune.cli.status_text import print_proposal
 from meshtune.daemon.execution.executor import MAX_HURRIED_WAVES
+from meshtune.daemon.execution.rescue import Rescuer
 from meshtune.daemon.execution.scans import Scans
 from meshtune.simulation.virtual.medium import Impairment
 from meshtune.web.mesh_view import proposal_document
@@ -149,6 +151,20 @@ def test_a_stranger_that_acts_lost_gets_one_rescue_and_does_not_choose_its_chann
     rescues = [each for each in wait(world, 3 * 3600).database.rollouts(9) if each.kind == "rescue"]
     assert [(each.state, each.target["a"]["radio0"].channel) for each in rescues] == [("failed", 36)]
     assert world.routers["a"].settings()["radio0"].channel == 40
+
+
+def test_a_router_that_has_come_back_since_the_last_review_is_not_rescued():
+    world = planned(site({"gw-a": -60}))
+    mesh = world.controller.mesh
+    world.controller.supervisor.retry_at_s = math.inf
+    world.impair("gw", "a", DEAD_ON_40)
+    until(world, lambda: Rescuer(mesh).next_rescue(None, world.now_s))
+    last, home = mesh.inventory.routers["a"].report, Setting(36)
+    status = replace(last.status, clock_s=last.status.clock_s + 1000, radios={"radio0": home})
+    radios = (replace(last.radios[0], setting=home),)
+    mesh.take_report("a", replace(last, status=status, radios=radios), world.now_s)  # as over a new cable
+    assert "a" in mesh.missing.lost & mesh.inventory.online(world.now_s)
+    assert Rescuer(mesh).next_rescue(None, world.now_s) is None
 
 
 def test_a_rescue_that_fails_after_it_has_brought_the_router_back_is_not_undone():
